@@ -1,0 +1,46 @@
+# cmake --install, find_package(graze), pkg-config, and CPack's archive and .deb.
+
+include(CMakePackageConfigHelpers)
+set(package_dir ${CMAKE_INSTALL_LIBDIR}/cmake/graze)
+
+install(DIRECTORY sdk/include/graze TYPE INCLUDE)
+install(FILES LICENSE README.md TYPE DOC)
+install(DIRECTORY docs TYPE DOC)
+foreach(library graze graze_static)
+  install(TARGETS ${library} EXPORT ${library}-targets)
+  install(EXPORT ${library}-targets NAMESPACE graze:: DESTINATION ${package_dir})
+endforeach()
+if(GRAZE_BUILD_COMMAND)
+  install(TARGETS graze_command)
+endif()
+
+configure_package_config_file(cmake/graze-config.cmake.in graze-config.cmake INSTALL_DESTINATION ${package_dir})
+write_basic_package_version_file(graze-config-version.cmake COMPATIBILITY AnyNewerVersion)
+install(FILES ${PROJECT_BINARY_DIR}/graze-config.cmake ${PROJECT_BINARY_DIR}/graze-config-version.cmake
+        DESTINATION ${package_dir})
+
+# Paths in graze.pc are relative to the file, so that an unpacked archive works anywhere.
+foreach(kind INCLUDEDIR LIBDIR)
+  file(RELATIVE_PATH pc_${kind} ${CMAKE_INSTALL_FULL_LIBDIR}/pkgconfig ${CMAKE_INSTALL_FULL_${kind}})
+endforeach()
+set(pc_private "-lhwy -ltbb -lspdlog -lfmt -lstdc++ -lm -pthread")
+if(GRAZE_WITH_OPENGL)
+  string(APPEND pc_private " -lepoxy")
+endif()
+if(GRAZE_WITH_CUDA)
+  string(APPEND pc_private " -L${CUDAToolkit_LIBRARY_DIR} -lcudart_static -ldl -lrt")
+endif()
+configure_file(cmake/graze.pc.in graze.pc @ONLY)
+install(FILES ${PROJECT_BINARY_DIR}/graze.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig)
+
+if(PROJECT_IS_TOP_LEVEL)
+  set(CPACK_GENERATOR TGZ DEB)
+  set(CPACK_PACKAGE_CONTACT "The Graze maintainers")
+  set(CPACK_RESOURCE_FILE_LICENSE ${PROJECT_SOURCE_DIR}/LICENSE)
+  set(CPACK_STRIP_FILES ON)
+  set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
+  set(CPACK_DEBIAN_PACKAGE_SECTION libdevel)
+  set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
+  set(CPACK_DEBIAN_PACKAGE_GENERATE_SHLIBS ON)
+  include(CPack)
+endif()

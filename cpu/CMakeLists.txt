@@ -1,0 +1,8 @@
+add_library(graze_cpu OBJECT
+  backend.cpp box_tree.cpp broad_phase.cpp bvh.cpp chromatic.cpp closest.cpp clusters.cpp cullide.cpp fans.cpp
+  fuzzy_sweep.cpp hit_sorter.cpp kernels.cpp patches.cpp rays.cpp set_culling.cpp stream.cpp worker.cpp world.cpp)
+target_link_libraries(graze_cpu PRIVATE graze_internal hwy::hwy)
+
+# The kernels keep vectors in arrays, which the scalable instruction sets do not allow.
+set_source_files_properties(kernels.cpp PROPERTIES COMPILE_DEFINITIONS
+  "HWY_DISABLED_TARGETS=(~(HWY_AVX3|HWY_AVX2|HWY_SSE4|HWY_NEON|HWY_EMU128|HWY_SCALAR))")

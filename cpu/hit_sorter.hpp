@@ -1,0 +1,24 @@
+// Sorts hits in linear time: a parallel scatter into coarse buckets by the first side, then a counting sort of each
+// bucket while it is in cache.
+#pragma once
+
+#include "scene/executor.hpp"
+#include "scene/narrow.hpp"
+
+namespace grz::cpu {
+
+class HitSorter {
+ public:
+  explicit HitSorter(Memory& memory) : scratch_(memory), counts_(memory) {}
+
+  // before[body] + number must rise with a hit's first side, and stay below before.back().
+  void sort(Executor& executor, Array<Hit>& hits, std::span<const u64> before);
+
+  [[nodiscard]] size_t bytes() const { return scratch_.bytes() + counts_.bytes(); }
+
+ private:
+  Array<Hit> scratch_;
+  Array<size_t> counts_;
+};
+
+}  // namespace grz::cpu

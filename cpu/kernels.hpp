@@ -1,0 +1,91 @@
+// The CPU's inner loops. They are compiled once for each instruction set, and a context picks one table.
+#pragma once
+
+#include "cpu/fans.hpp"
+#include "cpu/patches.hpp"
+#include "scene/view.hpp"
+
+namespace grz::cpu {
+
+class Worker;
+
+struct PairBatch {
+  static constexpr u32 kFull = 128;
+
+  u32 size = 0;
+  u32 a[kFull + kWidth];
+  u32 b[kFull + kWidth];
+};
+
+// Takes a batch of pairs, and returns whether to go on.
+using PairSink = Callback<bool(const PairBatch&)>;
+
+// A simultaneous descent of two trees.
+struct Walk {
+  const BoxTree* trees[2];
+  float reach;
+  int times;
+  float latest = 1;               // only the motion up to this time counts
+  const SixAxes* axes = nullptr;  // for trees in different spaces; it has the reach
+  enum class Pairs : u8 { all, ordered, ordered_and_same } pairs = Pairs::all;  // the last two for a tree with itself
+};
+
+// A body's patches.
+struct Side {
+  const Patch* patches;
+  const PatchFeatures* features;
+  const PatchPoints* points[2];
+  const BoxTree* tree;
+  const Pose* pose;  // null when they are in the scene's frame
+  u32 body;
+};
+
+// Boxes in a cluster's order, a row for each of [time][lo, hi][axis]. Rows have kWidth spare floats.
+struct SweepRows {
+  const float* row[2][2][3];
+  int times;
+};
+
+struct alignas(64) BallBlock {
+  float centre[3][kWidth];
+  float radius[kWidth];
+};
+
+constexpr u32 kTile = 512;  // boxes along a side of a tile of the stream method
+
+struct Kernels {
+  graze_simd simd;
+
+  // out[i] = frame.local(positions[i])
+  void (*place)(const Vec3* positions, u32 count, const Frame& frame, Vec3f* out);
+  // Gathers the points of a block of patches, and writes their leaf boxes.
+  void (*refit_patches)(const Patch* patches, u32 count, int times, const Vec3f* const* points, PatchPoints* const* out,
+                        BoxBlock* const* leaves);
+  // Lane i of `parent` encloses children[i].
+  void (*enclose)(const BoxBlock* children, u32 count, BoxBlock& parent);
+  // A bit for each fan of the block that has no certificate.
+  u32 (*uncertified_fans)(const FanBlock& block, const FanRow* rows, const Vec3f* points);
+
+  // The overlapping pairs of a leaf under one entry of the first tree and any leaf of the second. With ordered pairs
+  // the entry must be of level 1. Returns the number of box tests.
+  u64 (*walk)(const Walk& walk, int level, u32 entry, PairSink sink);
+  // Queues the candidates of pairs of patches.
+  void (*collide)(const Side& a, const Side& b, const PairBatch& pairs, Worker& worker);
+  // Filters the worker's queues, and hands what is left to the narrow phase.
+  void (*drain)(Worker& worker, u32 queue);
+
+  // A row of bits for each of `rows` boxes against kTile columns. Blocks are by time.
+  void (*test_tile)(const BoxBlock* const* row_boxes, u32 rows, const BoxBlock* const* column_boxes, int times,
+                    u64* bits);
+  // One step of fuzzy C-means: adds weighted x, y, z and the weight to sums[cluster].
+  void (*weigh)(const BallBlock* balls, u32 count, const Vec3f* centres, u32 clusters, float (*sums)[4]);
+  // The clusters that each ball of a block joins.
+  void (*join)(const BallBlock& balls, const Vec3f* centres, u32 clusters, u32* joined);
+  // Appends the overlaps of box `box` with boxes [begin, end), passing on full batches.
+  bool (*sweep)(const SweepRows& rows, u32 box, u32 begin, u32 end, PairBatch& batch, PairSink sink);
+};
+
+// Null if the machine or the build lacks the instruction set.
+const Kernels* find_kernels(graze_simd simd);
+
+}  // namespace grz::cpu

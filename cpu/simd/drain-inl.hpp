@@ -1,0 +1,84 @@
+// Runs the float filters over a queue.
+
+GRAZE_LANES Point point_at(const Queue& queue, int row, u32 first) {
+  return {load(queue.rows[row] + first), load(queue.rows[row + 1] + first), load(queue.rows[row + 2] + first)};
+}
+
+GRAZE_LANES Span span_at(const Queue& queue, int time, u32 first) {
+  return {point_at(queue, 9 * time, first), point_at(queue, 9 * time + 3, first), point_at(queue, 9 * time + 6, first)};
+}
+
+// For the queries whose filter can prove a hit. K is 0 for triangles.
+template <int K>
+void settle(Worker& worker, const Queue& queue) {
+  u32 hits[Queue::kRoom];
+  u32 doubts[Queue::kRoom];
+  u32 hit_count = 0;
+  u32 doubt_count = 0;
+  for (u32 first = 0; first < queue.size; first += kLanes) {
+    const Lanes error = load(queue.rows[Queue::kError] + first);
+    Filtered filtered;
+    if constexpr (K == 0) {
+      filtered =
+          filter_triangles({point_at(queue, 0, first), point_at(queue, 3, first), point_at(queue, 6, first)},
+                           {point_at(queue, 9, first), point_at(queue, 12, first), point_at(queue, 15, first)}, error);
+    } else {
+      filtered = filter_distance<K>(span_at(queue, 0, first), load(queue.rows[Queue::kReach] + first), error);
+    }
+    const Mask live = hn::AndNot(filtered.miss, first_lanes(queue.size - first));
+    const Mask hit = hn::And(filtered.hit, live);
+    const Mask doubt = hn::AndNot(filtered.hit, live);
+    store_kept(counting_from(first), hit, hits + hit_count);
+    store_kept(counting_from(first), doubt, doubts + doubt_count);
+    hit_count += count_of(hit);
+    doubt_count += count_of(doubt);
+  }
+  for (u32 i = 0; i < hit_count; ++i) worker.accept(queue.key(hits[i]));
+  for (u32 i = 0; i < doubt_count; ++i) worker.test(queue.key(doubts[i]));
+}
+
+// Moves the kept lanes of a register down to `to`. The lanes that it overwrites have all been read.
+GRAZE_LANES void pack(Queue& queue, u32 from, Mask keep, u32 to) {
+  for (float* row : queue.rows) store(hn::Compress(load(row + from), keep), row + to);
+  store_kept(load(queue.words + from), keep, queue.words + to);
+  store_kept(load(queue.source + from), keep, queue.source + to);
+}
+
+// Each round advances every pair that is left, and packs the queue so that the next round has full registers.
+template <int K>
+void advance_queue(Worker& worker, Queue& queue) {
+  constexpr int kRounds = 4;
+  // The cubic says nothing of when a pair comes near, which is what the earliest time is compared with.
+  const bool whole_motion = worker.harvest().query.report != GRAZE_REPORT_EARLIEST;
+  for (int round = 0; round < kRounds && queue.size > 0; ++round) {
+    u32 kept = 0;
+    for (u32 first = 0; first < queue.size; first += kLanes) {
+      const Span from = span_at(queue, 0, first);
+      const Span to = span_at(queue, 1, first);
+      const Lanes error = load(queue.rows[Queue::kError] + first);
+      const Lanes reach = load(queue.rows[Queue::kReach] + first);
+      Lanes time = round == 0 ? splat(0) : load(queue.rows[Queue::kTime] + first);
+      Mask apart = advance_lanes<K>(from, to, reach, error, time);
+      if (round == 0 && whole_motion)
+        apart = hn::Or(apart, hn::And(reach == splat(0), never_coplanar(from, to, error)));
+      store(time, queue.rows[Queue::kTime] + first);
+      const Mask keep = hn::AndNot(apart, first_lanes(queue.size - first));
+      if (any(keep)) pack(queue, first, keep, kept);
+      kept += count_of(keep);
+    }
+    queue.size = kept;
+  }
+  for (u32 lane = 0; lane < queue.size; ++lane) worker.test(queue.key(lane));
+}
+
+void drain(Worker& worker, u32 queue) {
+  Queue& q = worker.queues[queue];
+  const bool edges = queue == Worker::kEdges;
+  worker.stats.candidates += q.size;
+  switch (worker.rules().type) {
+    case QueryType::intersect: settle<0>(worker, q); break;
+    case QueryType::proximity: edges ? settle<4>(worker, q) : settle<3>(worker, q); break;
+    case QueryType::ccd: edges ? advance_queue<4>(worker, q) : advance_queue<3>(worker, q); break;
+  }
+  q.size = q.source_count = 0;
+}

@@ -1,0 +1,45 @@
+add_library(graze_core OBJECT
+  api/context.cpp api/meshes.cpp api/objects.cpp api/queries.cpp api/rows.cpp
+  scene/colouring.cpp scene/error.cpp scene/executor.cpp scene/log.cpp scene/memory.cpp scene/scene.cpp
+  scene/thread_pool.cpp scene/topology.cpp)
+set(dependencies hwy::hwy TBB::tbb spdlog::spdlog Threads::Threads)
+if(GRAZE_WITH_OPENGL)
+  target_sources(graze_core PRIVATE gl/buffers.cpp gl/context.cpp gl/cullide.cpp gl/occlusion.cpp gl/picture.cpp
+                                    gl/state.cpp)
+  list(APPEND dependencies PkgConfig::graze_epoxy ${CMAKE_DL_LIBS})
+else()
+  target_sources(graze_core PRIVATE gl/absent.cpp)
+endif()
+target_link_libraries(graze_core PRIVATE graze_internal ${dependencies})
+if(GRAZE_WITH_CUDA)
+  list(APPEND dependencies CUDA::cudart_static)  # which loads the driver only if there is one
+elseif(GRAZE_CUDA STREQUAL "EMULATED")
+  list(APPEND dependencies graze_emulator)
+endif()
+if(GRAZE_SANITIZE MATCHES "thread")
+  # oneTBB's library is not instrumented, so the sanitizer cannot see how its inline half is synchronised.
+  set_source_files_properties(scene/thread_pool.cpp PROPERTIES COMPILE_OPTIONS -fno-sanitize=thread)
+endif()
+
+set(objects $<TARGET_OBJECTS:graze_core> $<TARGET_OBJECTS:graze_cpu> $<TARGET_OBJECTS:graze_gpu>)
+add_library(graze SHARED ${objects})
+add_library(graze_static STATIC ${objects})
+foreach(library graze graze_static)
+  add_library(graze::${library} ALIAS ${library})
+  set_target_properties(${library} PROPERTIES LINKER_LANGUAGE CXX)
+  target_link_libraries(${library} PRIVATE ${dependencies})
+  target_include_directories(${library} PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>
+                                               $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+endforeach()
+set_target_properties(graze PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
+target_compile_definitions(graze_static INTERFACE GRAZE_STATIC)
+if(NOT MSVC)
+  set_target_properties(graze_static PROPERTIES OUTPUT_NAME graze)
+  # So that a project in C alone can link it.
+  set(runtime ${CMAKE_CXX_IMPLICIT_LINK_LIBRARIES})
+  list(FILTER runtime INCLUDE REGEX "^(stdc\\+\\+|c\\+\\+|m)$")
+  target_link_libraries(graze_static INTERFACE ${runtime})
+endif()
+if(CMAKE_SYSTEM_NAME STREQUAL "Linux")
+  target_link_options(graze PRIVATE LINKER:--version-script=${PROJECT_SOURCE_DIR}/cmake/exports.map)
+endif()

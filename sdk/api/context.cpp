@@ -1,0 +1,177 @@
+// Contexts: their options, and the choice of back end and method.
+#include "api/context.hpp"
+
+#include "api/arguments.hpp"
+#include "gl/module.hpp"
+#include "kernels/module.hpp"
+#include "scene/thread_pool.hpp"
+
+namespace grz::api {
+namespace {
+
+constexpr const char* kBackendNames[] = {"auto", "cpu", "cuda", "gl"};
+constexpr const char* kMethodNames[] = {"auto",    "bvh",           "stream",   "fuzzy-sweep",
+                                        "cullide", "quick-cullide", "chromatic"};
+constexpr const char* kSimdNames[] = {"", "baseline", "SSE4", "AVX2", "AVX-512"};
+
+constexpr u32 kOnDevice = 1U << GRAZE_METHOD_BVH | 1U << GRAZE_METHOD_STREAM | 1U << GRAZE_METHOD_FUZZY_SWEEP;
+constexpr u32 kCullides = 1U << GRAZE_METHOD_CULLIDE | 1U << GRAZE_METHOD_QUICK_CULLIDE;
+constexpr u32 kMethodsOf[] = {~0U, kOnDevice | 1U << GRAZE_METHOD_CHROMATIC, kOnDevice,
+                              kCullides | 1U << GRAZE_METHOD_CHROMATIC};
+
+bool is_among(graze_method method, u32 methods) { return (methods >> method & 1) != 0; }
+
+void check_range(u32 value, u32 least, u32 most, const char* name) {
+  if (value != 0 && (value < least || value > most))
+    reject("%s is %u, and must be from %u to %u", name, value, least, most);
+}
+
+graze_context_options checked_options(const graze_context_options* given) {
+  graze_context_options o = read_sized(given, "options");
+  check_flags(o.flags, 2 * GRAZE_CONTEXT_NO_ENTRY_LEVEL - 1, "options");
+  check_range(o.backend, 0, GRAZE_BACKEND_GL, "backend");
+  check_range(o.method, 0, GRAZE_METHOD_CHROMATIC, "method");
+  check_range(o.simd, 0, GRAZE_SIMD_AVX512, "simd");
+  check_range(o.log_level, 0, GRAZE_LOG_DEBUG, "log_level");
+  check_range(o.threads, 1, GRAZE_MAX_THREADS, "threads");
+  check_range(o.clusters, 1, GRAZE_MAX_CLUSTERS, "clusters");
+  check_range(o.gl_resolution, 16, 8192, "gl_resolution");
+  check_range(o.gl_views, 1, kViewCount, "gl_views");
+  if ((o.allocate == nullptr) != (o.deallocate == nullptr)) reject("allocate and deallocate must be given together");
+  if ((o.cuda_allocate == nullptr) != (o.cuda_deallocate == nullptr))
+    reject("cuda_allocate and cuda_deallocate must be given together");
+  if (o.cuda_device_count != 0) required(o.cuda_devices, "cuda_devices");
+  if (o.gl_resolution == 0) o.gl_resolution = 512;
+  if (o.gl_views == 0) o.gl_views = kViewCount;
+
+  // What is fastest: see docs/performance.md.
+  if (o.backend == GRAZE_BACKEND_AUTO && o.method != GRAZE_METHOD_AUTO && !is_among(o.method, kOnDevice)) {
+    o.backend = is_among(o.method, kCullides) ? GRAZE_BACKEND_GL : GRAZE_BACKEND_CPU;
+  }
+  if (o.method == GRAZE_METHOD_AUTO)
+    o.method = o.backend == GRAZE_BACKEND_GL ? GRAZE_METHOD_QUICK_CULLIDE : GRAZE_METHOD_BVH;
+  if (!is_among(o.method, kMethodsOf[o.backend])) {
+    fail(GRAZE_ERROR_UNAVAILABLE, "the %s back end has no %s method", kBackendNames[o.backend], kMethodNames[o.method]);
+  }
+  if ((o.flags & GRAZE_CONTEXT_APPROXIMATE) != 0 && !is_among(o.method, kCullides)) {
+    reject("only cullide and quick-cullide have an approximate mode, not %s", kMethodNames[o.method]);
+  }
+  return o;
+}
+
+}  // namespace
+}  // namespace grz::api
+
+using namespace grz;
+using namespace grz::api;
+
+graze_context::graze_context(const graze_context_options& given)
+    : options(given), kernels(cpu::find_kernels(given.simd)) {
+  if (kernels == nullptr) fail(GRAZE_ERROR_UNAVAILABLE, "this processor or build has no %s", kSimdNames[options.simd]);
+  if (options.backend == GRAZE_BACKEND_AUTO || options.backend == GRAZE_BACKEND_CUDA) {
+    try {
+      device = gpu::make_backend(services, options.method);
+    } catch (const Error& reason) {
+      if (options.backend == GRAZE_BACKEND_CUDA || reason.status != GRAZE_ERROR_UNAVAILABLE) throw;
+      log.write(GRAZE_LOG_INFO, "using the CPU. %s", reason.message);
+    }
+    options.backend = device ? GRAZE_BACKEND_CUDA : GRAZE_BACKEND_CPU;
+  }
+  options.cuda_devices = nullptr;  // the caller's, and read by now
+  if (options.backend == GRAZE_BACKEND_GL) occlusion = gl::make_occlusion(services, options.method);
+  host = make<cpu::CpuBackend>(memory, services, *kernels, device ? graze_method{GRAZE_METHOD_BVH} : options.method,
+                               occlusion.get());
+  log.write(GRAZE_LOG_INFO, "back end %s, method %s, %u threads, %s", kBackendNames[options.backend],
+            kMethodNames[options.method], executor.workers(), kSimdNames[kernels->simd]);
+}
+
+cpu::CpuBackend& graze_context::on_host(bool features) {
+  for (u32 slot = 0; device && slot < scene.geometries().count(); ++slot) {
+    const Geometry* geometry = scene.geometries().find(slot);
+    if (geometry != nullptr && geometry->only_on_device) device->fetch_positions(slot);
+  }
+  scene.prepare(features);
+  return *host;
+}
+
+#define GRAZE_TEXT(number) #number
+#define GRAZE_VERSION_TEXT(major, minor, patch) GRAZE_TEXT(major) "." GRAZE_TEXT(minor) "." GRAZE_TEXT(patch)
+
+const char* graze_version(void) {
+  return GRAZE_VERSION_TEXT(GRAZE_VERSION_MAJOR, GRAZE_VERSION_MINOR, GRAZE_VERSION_PATCH);
+}
+
+const char* graze_backend_name(graze_backend backend) {
+  return backend < std::size(kBackendNames) ? kBackendNames[backend] : nullptr;
+}
+
+const char* graze_method_name(graze_method method) {
+  return method < std::size(kMethodNames) ? kMethodNames[method] : nullptr;
+}
+
+graze_status graze_create(const graze_context_options* options, graze_context** context, char* message,
+                          size_t message_size) {
+  Error error;
+  capture(error, [&] {
+    required(context, "context") = nullptr;
+    const graze_context_options checked = checked_options(options);
+    Memory memory(checked);
+    *context = make<graze_context>(memory, checked).release();
+  });
+  if (message != nullptr) std::snprintf(message, message_size, "%s", error.message);
+  return error.status;
+}
+
+void graze_destroy(graze_context* context) {
+  if (context == nullptr) return;
+  Memory memory(context->options);
+  Release{&memory, sizeof(graze_context)}(context);
+}
+
+const char* graze_error_message(const graze_context* context) {
+  return context != nullptr ? context->error.message : "the context is null";
+}
+
+graze_status graze_cancel(graze_context* context) {
+  if (context == nullptr) return GRAZE_ERROR_INVALID_ARGUMENT;
+  context->executor.cancel();
+  return GRAZE_OK;
+}
+
+graze_status graze_describe_backend(graze_backend backend, graze_backend_info* info) {
+  Error error;
+  return capture(error, [&] {
+    size_of(info, "info");
+    if (backend == GRAZE_BACKEND_AUTO || backend > GRAZE_BACKEND_GL) reject("there is no such back end");
+    graze_backend_info found{};
+    found.methods = kMethodsOf[backend];
+    Error reason;
+    capture(reason, [&] {
+      if (backend == GRAZE_BACKEND_CUDA) return gpu::describe(found);
+      if (backend == GRAZE_BACKEND_GL) return gl::describe(found);
+      found.device_count = 1;
+      std::snprintf(found.description, sizeof found.description, "%u threads, %s", ThreadPool::cores(),
+                    kSimdNames[cpu::find_kernels(GRAZE_SIMD_BEST)->simd]);
+    });
+    if (reason.status != GRAZE_OK) std::snprintf(found.description, sizeof found.description, "%.255s", reason.message);
+    write_sized(found, info);
+  });
+}
+
+graze_status graze_get_stats(graze_context* context, graze_stats* stats) {
+  return guarded(context, [&](graze_context& c) {
+    size_of(stats, "stats");
+    graze_stats all = c.stats;
+    if (all.backend == GRAZE_BACKEND_AUTO) {  // no query yet
+      all.backend = c.options.backend;
+      all.method = c.options.method;
+    }
+    all.simd = c.kernels->simd;
+    all.threads = c.executor.workers();
+    all.host_bytes = c.memory.held();
+    all.allocations = c.memory.allocations();
+    c.host->count_memory(all);
+    if (c.device) c.device->count_memory(all);
+    write_sized(all, stats);
+  });
+}

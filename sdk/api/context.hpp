@@ -1,0 +1,83 @@
+// The context behind the C handle, and the guard that every entry point runs under.
+#pragma once
+
+#include <cstdio>
+#include <new>
+
+#include "cpu/backend.hpp"
+
+struct graze_context {
+  // `given` has been validated.
+  explicit graze_context(const graze_context_options& given);
+
+  // Readies the scene for a query that runs on the CPU.
+  grz::cpu::CpuBackend& on_host(bool features = false);
+
+  graze_context_options options;
+  grz::Memory memory{options};
+  grz::Log log{options};
+  grz::Executor executor{options, memory};
+  grz::Scene scene{memory};
+  grz::Services services{options, memory, executor, log, scene};
+  const grz::cpu::Kernels* kernels = nullptr;
+  grz::Owned<grz::Occlusion> occlusion;
+  grz::Owned<grz::DeviceBackend> device;
+  grz::Owned<grz::cpu::CpuBackend> host;
+
+  grz::Array<std::byte> staging[2] = {grz::Array<std::byte>(memory), grz::Array<std::byte>(memory)};  // device rows
+  grz::Array<grz::WorldBox> boxes{memory};
+  grz::Array<grz::PairKey> given_pairs{memory};
+  grz::Array<grz::u64> vertices_before{memory};
+  const double* vertex_times = nullptr;
+  grz::u64 vertex_times_restructured = 0;  // 0 unless the last query made them
+  graze_stats stats{};
+  grz::Error error;
+};
+
+namespace grz::api {
+
+// Runs `body`, and turns whatever it throws into `error`.
+template <class Body>
+graze_status capture(Error& error, const Body& body) noexcept {
+  const StandardFloats standard;
+  const auto set = [&](graze_status status, const char* message) {
+    error.status = status;
+    std::snprintf(error.message, sizeof error.message, "%s", message);
+  };
+  error.status = GRAZE_OK;
+  error.message[0] = '\0';
+  try {
+    body();
+  } catch (const Error& thrown) {
+    error = thrown;
+  } catch (const std::bad_alloc&) {
+    set(GRAZE_ERROR_OUT_OF_MEMORY, "out of memory");
+  } catch (const std::exception& thrown) {
+    set(GRAZE_ERROR_INTERNAL, thrown.what());
+  } catch (...) {
+    set(GRAZE_ERROR_INTERNAL, "a callback threw an exception");
+  }
+  return error.status;
+}
+
+template <class Body>
+graze_status guarded(graze_context* context, const Body& body) noexcept {
+  if (context == nullptr) return GRAZE_ERROR_INVALID_ARGUMENT;
+  return capture(context->error, [&] { body(*context); });
+}
+
+// For a query: it can be cancelled, it ends the last one's results, and it has statistics.
+template <class Body>
+graze_status guarded_query(graze_context* context, const Body& body) noexcept {
+  if (context == nullptr) return GRAZE_ERROR_INVALID_ARGUMENT;
+  context->vertex_times_restructured = 0;
+  context->stats = {};
+  context->stats.backend = GRAZE_BACKEND_CPU;
+  context->stats.method = GRAZE_METHOD_BVH;
+  context->executor.begin_query();
+  const graze_status status = guarded(context, body);
+  context->executor.end_query();
+  return status;
+}
+
+}  // namespace grz::api

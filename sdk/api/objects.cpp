@@ -1,0 +1,109 @@
+// The object-level queries, and pictures.
+#include "api/rows.hpp"
+#include "gl/module.hpp"
+
+using namespace grz;
+using namespace grz::api;
+
+namespace {
+
+// Copies the boxes to the context, and returns their bounds.
+WorldBox read_boxes(graze_context& c, const Rows& rows) {
+  c.boxes.reset(rows.count());
+  WorldBox all = WorldBox::none();
+  bool valid = true;
+  std::mutex mutex;
+  rows.with_real_type([&]<class T>(T) {
+    c.executor.for_ranges(rows.count(), 4096, [&](u64 begin, u64 end, u32) {
+      WorldBox part = WorldBox::none();
+      bool ordered = true;
+      for (u64 i = begin; i < end; ++i) {
+        const WorldBox box = c.boxes[i] = {rows.point<T>(i, 0), rows.point<T>(i, 3)};
+        for (int k = 0; k < 3; ++k) ordered &= box.lo[k] <= box.hi[k];
+        part.include(box);
+      }
+      const std::lock_guard lock(mutex);
+      all.include(part);
+      valid = valid && ordered && is_coordinate(part.magnitude());
+    });
+  });
+  for (u32 i = 0; i < rows.count() && !valid; ++i) {
+    rows.check_row(i, 6, "box");
+    for (int k = 0; k < 3; ++k) {
+      if (c.boxes[i].lo[k] > c.boxes[i].hi[k]) reject("boxes: box %u has its least %c above its greatest", i, "xyz"[k]);
+    }
+  }
+  return all;
+}
+
+void check_ray(const graze_ray& ray, u64 number) {
+  for (int k = 0; k < 6; ++k) {
+    const double value = k < 3 ? ray.origin[k] : ray.direction[k - 3];
+    if (!is_coordinate(value)) reject("ray %" PRIu64 " has a coordinate that is %s", number, fault_of(value));
+  }
+  if (ray.direction[0] == 0 && ray.direction[1] == 0 && ray.direction[2] == 0)
+    reject("ray %" PRIu64 " has no direction", number);
+  if (!(ray.max_t >= 0)) reject("ray %" PRIu64 " has a max_t of %g", number, ray.max_t);
+  if (ray.reserved != 0) reject("ray %" PRIu64 ": a reserved field is not zero", number);
+}
+
+}  // namespace
+
+graze_status graze_overlapping_meshes(graze_context* context, double distance, uint32_t swept, graze_result* result) {
+  return guarded_query(context, [&](graze_context& c) {
+    size_of(result, "result");
+    write_sized(c.on_host().overlapping_meshes(checked_length(distance, "the distance"), swept != 0, c.stats), result);
+  });
+}
+
+graze_status graze_overlapping_boxes(graze_context* context, const graze_view* boxes, const graze_index_pair** pairs,
+                                     uint64_t* count) {
+  return guarded_query(context, [&](graze_context& c) {
+    required(pairs, "pairs");
+    required(count, "count");
+    const WorldBox all =
+        read_boxes(c, Rows(c, required(boxes, "boxes"), 6, Scalars::reals, Name("boxes"), c.staging[0]));
+    const std::span<const graze_index_pair> found = c.host->overlapping_boxes(c.boxes, all, c.stats);
+    *pairs = found.data();
+    *count = found.size();
+  });
+}
+
+graze_status graze_mesh_distance(graze_context* context, graze_mesh a, graze_mesh b, graze_closest* closest) {
+  return guarded_query(context, [&](graze_context& c) {
+    graze_closest& out = required(closest, "closest");
+    cpu::CpuBackend& host = c.on_host();
+    if (c.scene.find(a) == c.scene.find(b)) reject("the distance is between two different meshes");
+    out = host.mesh_distance(c.scene.find(a), c.scene.find(b));
+  });
+}
+
+graze_status graze_cast_rays(graze_context* context, const graze_ray* rays, uint64_t count, graze_ray_hit* hits) {
+  return guarded_query(context, [&](graze_context& c) {
+    check_count(count, "rays");
+    if (count == 0) return;
+    required(rays, "rays");
+    required(hits, "hits");
+    for (u64 i = 0; i < count; ++i) check_ray(rays[i], i);
+    c.on_host().cast_rays({rays, static_cast<size_t>(count)}, hits);
+  });
+}
+
+graze_status graze_draw(graze_context* context, const graze_picture* picture, uint8_t* rgb) {
+  return guarded(context, [&](graze_context& c) {
+    graze_picture p = read_sized(&required(picture, "picture"), "picture");
+    if (lesser(p.width, p.height) < 1 || greater(p.width, p.height) > 8192) {
+      reject("the picture is %u by %u, and each side must be from 1 to 8192", p.width, p.height);
+    }
+    required(rgb, "rgb");
+    if (!(p.time >= 0 && p.time <= 1)) reject("the picture's time is %g, and must be from 0 to 1", p.time);
+    for (const double* vector : {p.towards_eye, p.up, p.frame_lo, p.frame_hi}) {
+      if (!std::all_of(vector, vector + 3, is_coordinate))
+        reject("the picture's camera has a value that is not a coordinate");
+    }
+    const graze_result highlight = read_sized(p.highlight, "highlight");
+    p.highlight = &highlight;
+    c.on_host();
+    gl::draw(c.services, p, rgb);
+  });
+}

@@ -1,0 +1,142 @@
+// Intersect, proximity and CCD.
+#include "api/arguments.hpp"
+#include "api/context.hpp"
+
+using namespace grz;
+using namespace grz::api;
+
+namespace {
+
+Query checked_query(const graze_context& c, QueryType type, const graze_query& q) {
+  const bool intersect = type == QueryType::intersect;
+  const bool ccd = type == QueryType::ccd;
+  const char* name = intersect ? "graze_intersect" : ccd ? "graze_ccd" : "graze_proximity";
+  const u32 own_flags = intersect ? GRAZE_QUERY_SKIP_NEIGHBOURS | GRAZE_QUERY_SEGMENTS
+                        : ccd     ? GRAZE_QUERY_SKIP_INITIAL
+                                  : 0;
+  check_flags(q.flags, own_flags | GRAZE_QUERY_GIVEN_PAIRS, name);
+  if (q.report > (ccd ? GRAZE_REPORT_VERTEX_TIMES : GRAZE_REPORT_ANY)) reject("%s has no report %u", name, q.report);
+  if (q.result_memory > GRAZE_MEMORY_CUDA) reject("results cannot go to memory space %u", q.result_memory);
+  if (q.result_memory == GRAZE_MEMORY_CUDA && !c.device)
+    fail(GRAZE_ERROR_UNAVAILABLE, "results in CUDA memory need the cuda back end");
+  if (intersect && q.distance != 0) reject("graze_intersect takes no distance; see graze_proximity");
+  if (q.tolerance != 0 && !(q.tolerance >= 1e-12 && q.tolerance <= kCullingMargin)) {
+    reject("the tolerance is %g, and must be from 1e-12 to 1e-6", q.tolerance);
+  }
+  const auto has = [&](u32 flag) { return (q.flags & flag) != 0; };
+  if (q.pair_count != 0 && !has(GRAZE_QUERY_GIVEN_PAIRS)) reject("pairs were given without GRAZE_QUERY_GIVEN_PAIRS");
+  Query query;
+  query.rules = {type, has(GRAZE_QUERY_SKIP_NEIGHBOURS), has(GRAZE_QUERY_SKIP_INITIAL),
+                 checked_length(q.distance, ccd ? "the separation" : "the distance"),
+                 q.tolerance != 0 ? q.tolerance : 1e-9};
+  query.report = q.report;
+  query.segments = has(GRAZE_QUERY_SEGMENTS);
+  query.results_on_device = q.result_memory == GRAZE_MEMORY_CUDA;
+  query.given = has(GRAZE_QUERY_GIVEN_PAIRS);
+  return query;
+}
+
+// The given pairs that the full query would consider, each once.
+void read_given_pairs(graze_context& c, const graze_query& q, const Rules& rules) {
+  check_count(q.pair_count, "pairs");
+  if (q.pair_count != 0) required(q.pairs, "pairs");
+  const SceneView& scene = c.scene.view();
+  const bool intersect = rules.type == QueryType::intersect;
+  Array<PairKey>& keys = c.given_pairs;
+  keys.reset_with_headroom(q.pair_count);
+  keys.clear();
+  for (u64 i = 0; i < q.pair_count; ++i) {
+    const graze_pair_kind kind = q.pairs[i].kind;
+    if (kind >= GRAZE_PAIR_MESHES || (kind == GRAZE_PAIR_TT || kind == GRAZE_PAIR_ET) != intersect) {
+      reject("pair %" PRIu64 ": this query has no pairs of kind %u", i, kind);
+    }
+    const PairKey key = c.scene.key_of(q.pairs[i], "pair", i);
+    const bool one_body = key.body(0) == key.body(1);
+    const bool left_out = !intersect || rules.skip_neighbours
+                              ? one_body && share_a_vertex(side_vertices(scene, key, 0), side_vertices(scene, key, 1))
+                              : one_body && key.number(0) == key.number(1);
+    if (!left_out && scene.may_collide(key.body(0), key.body(1))) keys.push_back(key);
+  }
+  if (!std::is_sorted(keys.begin(), keys.end())) std::sort(keys.begin(), keys.end());
+  keys.truncate(std::unique(keys.begin(), keys.end()));
+}
+
+Answer run_with_opengl(graze_context& c, const Query& query) {
+  struct Bracket {
+    Occlusion& occlusion;
+    ~Bracket() { occlusion.end(); }
+  };
+  c.occlusion->begin();
+  const Bracket bracket{*c.occlusion};
+  return c.host->run(query, c.stats);
+}
+
+graze_status run(graze_context* context, QueryType type, const graze_query* given, graze_result* result) {
+  return guarded_query(context, [&](graze_context& c) {
+    size_of(result, "result");
+    const graze_query q = read_sized(given, "query");
+    Query query = checked_query(c, type, q);
+    c.stats.backend = c.options.backend;
+    c.stats.method = c.options.method;
+    c.scene.prepare(type != QueryType::intersect);
+    if (query.given) {
+      read_given_pairs(c, q, query.rules);
+      query.pairs = c.given_pairs;
+    }
+    if (query.report == GRAZE_REPORT_VERTEX_TIMES) {
+      c.scene.count_before(&GeometryView::vertex_count, c.vertices_before);
+      query.vertices_before = c.vertices_before;
+    }
+    Answer answer = c.device      ? c.device->run(query, c.stats)
+                    : c.occlusion ? run_with_opengl(c, query)
+                                  : c.host->run(query, c.stats);
+    if (query.report == GRAZE_REPORT_VERTEX_TIMES) {
+      c.vertex_times = answer.vertex_times;
+      c.vertex_times_restructured = c.scene.restructured();
+    }
+    if (c.stats.capped != 0)
+      c.log.write(GRAZE_LOG_WARNING, "%" PRIu64 " pairs reached the work bound; their times are safe", c.stats.capped);
+    c.log.write(GRAZE_LOG_DEBUG, "%" PRIu64 " hits from %" PRIu64 " candidates", answer.result.count,
+                c.stats.candidates);
+    answer.result.approximate = c.services.has(GRAZE_CONTEXT_APPROXIMATE) && !query.given ? 1 : 0;
+    write_sized(answer.result, result);
+  });
+}
+
+}  // namespace
+
+graze_status graze_intersect(graze_context* context, const graze_query* query, graze_result* result) {
+  return run(context, QueryType::intersect, query, result);
+}
+
+graze_status graze_proximity(graze_context* context, const graze_query* query, graze_result* result) {
+  return run(context, QueryType::proximity, query, result);
+}
+
+graze_status graze_ccd(graze_context* context, const graze_query* query, graze_result* result) {
+  return run(context, QueryType::ccd, query, result);
+}
+
+graze_status graze_get_vertex_times(graze_context* context, graze_mesh mesh, const double** times, uint64_t* count) {
+  return guarded(context, [&](graze_context& c) {
+    required(times, "times");
+    required(count, "count");
+    const u32 body = c.scene.find(mesh);
+    if (c.vertex_times_restructured != c.scene.restructured()) {
+      reject("the last query was not graze_ccd with GRAZE_REPORT_VERTEX_TIMES, or meshes have changed since");
+    }
+    *times = c.vertex_times + c.vertices_before[body];
+    *count = c.vertices_before[body + 1] - c.vertices_before[body];
+  });
+}
+
+graze_status graze_get_potentially_colliding_set(graze_context* context, const graze_element** elements,
+                                                 uint64_t* count) {
+  return guarded(context, [&](graze_context& c) {
+    required(elements, "elements");
+    required(count, "count");
+    const std::span<const graze_element> set = c.host->potentially_colliding_set();
+    *elements = set.data();
+    *count = set.size();
+  });
+}

@@ -1,0 +1,67 @@
+#include "api/rows.hpp"
+
+#include "gl/module.hpp"
+
+namespace grz::api {
+namespace {
+
+size_t scalar_bytes(graze_type type) { return type == GRAZE_F64 ? 8 : type == GRAZE_U16 ? 2 : 4; }
+
+}  // namespace
+
+Name::Name(const char* kind, u64 number, const char* part) {
+  std::snprintf(text, sizeof text, "%s %" PRIu64 "%s", kind, number, part);
+}
+
+graze_view checked_view(const graze_context& context, const graze_view& view, u32 columns, Scalars scalars,
+                        const Name& name) {
+  constexpr u64 kLargestStride = u64{1} << 32;
+  const bool reals = scalars == Scalars::reals;
+  if (view.count == 0) return graze_host_view(nullptr, 0, reals ? GRAZE_F64 : GRAZE_U32);
+  check_count(view.count, name.text);
+  if (reals ? view.type != GRAZE_F32 && view.type != GRAZE_F64 : view.type != GRAZE_U16 && view.type != GRAZE_U32) {
+    reject("%s: a view has type %u, and needs %s", name.text, view.type,
+           reals ? "GRAZE_F32 or GRAZE_F64" : "GRAZE_U16 or GRAZE_U32");
+  }
+  if (view.memory > GRAZE_MEMORY_GL) reject("%s: there is no memory space %u", name.text, view.memory);
+  if (view.memory == GRAZE_MEMORY_CUDA && !context.device) {
+    fail(GRAZE_ERROR_UNAVAILABLE, "%s: a view of CUDA memory needs the cuda back end", name.text);
+  }
+  if (view.data == nullptr && view.memory != GRAZE_MEMORY_GL)
+    reject("%s: a view has rows, but its data is null", name.text);
+  const size_t scalar = scalar_bytes(view.type);
+  graze_view checked = view;
+  if (view.stride == 0) checked.stride = columns * scalar;
+  if (checked.stride < columns * scalar || checked.stride > kLargestStride) {
+    reject("%s: a stride of %" PRIu64 " does not suit rows of %zu bytes", name.text, view.stride, columns * scalar);
+  }
+  if (view.memory != GRAZE_MEMORY_HOST && (reinterpret_cast<uintptr_t>(view.data) | checked.stride) % scalar != 0) {
+    reject("%s: a view of device memory is not aligned to its %zu-byte scalars", name.text, scalar);
+  }
+  return checked;
+}
+
+Rows::Rows(graze_context& context, const graze_view& view, u32 columns, Scalars scalars, const Name& name,
+           Array<std::byte>& staging)
+    : view_(checked_view(context, view, columns, scalars, name)), name_(name) {
+  if (view_.memory == GRAZE_MEMORY_HOST) return;
+  const size_t row_bytes = columns * scalar_bytes(view_.type);
+  staging.reset(row_bytes * view_.count);
+  if (view_.memory == GRAZE_MEMORY_CUDA) {
+    context.device->read_rows(view_, row_bytes, staging.data());
+  } else {
+    gl::read_rows(context.memory, view_, row_bytes, staging.data());
+  }
+  view_.data = staging.data();
+  view_.stride = row_bytes;
+}
+
+void Rows::check_row(u64 row, u32 columns, const char* what) const {
+  for (u32 column = 0; column < columns; ++column) {
+    const double value = real(row, column);
+    if (!is_coordinate(value))
+      reject("%s: %s %" PRIu64 " has a value that is %s", name_.text, what, row, fault_of(value));
+  }
+}
+
+}  // namespace grz::api

@@ -1,0 +1,128 @@
+// Boxes, and the frame that takes world doubles to the floats in which all culling is done.
+#pragma once
+
+#include "geometry/vec.hpp"
+
+namespace grz {
+
+template <class T>
+struct Bounds {
+  Vector3<T> lo, hi;
+
+  // Finite, so that blending an empty box over time leaves it empty.
+  GRAZE_HD static constexpr Bounds none() {
+    constexpr T kFar = sizeof(T) == 4 ? T(1e30) : T(1e300 * (sizeof(T) == 8));
+    return {{kFar, kFar, kFar}, {-kFar, -kFar, -kFar}};
+  }
+  GRAZE_HD void include(const Bounds& other) {
+    for (int k = 0; k < 3; ++k) {
+      lo[k] = lesser(lo[k], other.lo[k]);
+      hi[k] = greater(hi[k], other.hi[k]);
+    }
+  }
+  GRAZE_HD void include(const Vector3<T>& point) { include(Bounds{point, point}); }
+  [[nodiscard]] GRAZE_HD bool empty() const { return lo[0] > hi[0]; }
+  [[nodiscard]] GRAZE_HD Vector3<T> centre() const { return (lo + hi) * T(0.5); }
+  [[nodiscard]] GRAZE_HD Vector3<T> size() const { return hi - lo; }
+  [[nodiscard]] GRAZE_HD T magnitude() const { return greater(max_norm(lo), max_norm(hi)); }
+  [[nodiscard]] GRAZE_HD Bounds padded(T pad) const {
+    const Vector3<T> all{pad, pad, pad};
+    return {lo - all, hi + all};
+  }
+};
+using Box = Bounds<float>;
+using WorldBox = Bounds<double>;
+
+// Boxes at the start and the end of the motion. In between, their blend holds the contents.
+struct MovingBox {
+  Box at[2];
+
+  [[nodiscard]] GRAZE_HD Box swept() const {
+    Box result = at[0];
+    result.include(at[1]);
+    return result;
+  }
+};
+
+// False when one box stays beyond the other along an axis. Unlike swept boxes, this ignores common motion.
+GRAZE_HD inline bool may_meet(const MovingBox& a, const MovingBox& b, float reach) {
+  bool apart = false;
+  for (int k = 0; k < 3; ++k) {
+    apart |= lesser(a.at[0].lo[k] - b.at[0].hi[k], a.at[1].lo[k] - b.at[1].hi[k]) > reach;
+    apart |= lesser(b.at[0].lo[k] - a.at[0].hi[k], b.at[1].lo[k] - a.at[1].hi[k]) > reach;
+  }
+  return !apart;
+}
+
+// How far a float of this magnitude may be from the true coordinate. The floor covers underflow.
+GRAZE_HD inline float float_error(float magnitude) { return magnitude * 0x1.01p-24F + 0x1p-100F; }
+
+// Boxes grow by this many errors, which covers a culler's own rounding and kCullingMargin.
+constexpr float kSlackPerError = 128;
+
+GRAZE_HD inline MovingBox with_slack(const MovingBox& box, float error) {
+  return {{box.at[0].padded(kSlackPerError * error), box.at[1].padded(kSlackPerError * error)}};
+}
+GRAZE_HD inline MovingBox with_slack(const MovingBox& box) {
+  return with_slack(box, float_error(box.swept().magnitude()));
+}
+
+// local = (world - origin) * scale. The scale is a power of two, so culling does the same work at any size of scene.
+struct Frame {
+  Vec3 origin{};
+  double scale = 1;
+
+  // The origin stays at zero unless the scene is far from it: floats are finest near zero, and a scene's small
+  // elements are more often there than at the centre of its box.
+  GRAZE_HD static Frame around(const WorldBox& box) {
+    Frame frame;
+    if (box.empty()) return frame;
+    const double size = max_norm(box.size());
+    for (int k = 0; k < 3; ++k) frame.origin[k] = std::fabs(box.centre()[k]) > 2 * size ? box.centre()[k] : 0;
+    frame.scale = normalising_scale(greater(size, 0x1p-800));
+    return frame;
+  }
+
+  // Whether a scene with this local box can keep the frame.
+  GRAZE_HD static bool suits(const Box& box) {
+    const float magnitude = box.magnitude();
+    return box.empty() || (magnitude < 256 && magnitude > 0x1p-6F && magnitude < 16 * max_norm(box.size()));
+  }
+
+  [[nodiscard]] GRAZE_HD Vec3f local(const Vec3& point) const { return cast<float>((point - origin) * scale); }
+
+  // For a box that may lie outside the frame.
+  [[nodiscard]] GRAZE_HD Box local(const WorldBox& box) const {
+    if (box.empty()) return Box::none();
+    Box result{};
+    for (int k = 0; k < 3; ++k) {
+      result.lo[k] = static_cast<float>(clamped((box.lo[k] - origin[k]) * scale, -1e9, 1e9));
+      result.hi[k] = static_cast<float>(clamped((box.hi[k] - origin[k]) * scale, -1e9, 1e9));
+    }
+    return result;
+  }
+
+  // A distance, rounded up, and 0 only if it is 0. Nothing in a suitable frame is as far apart as the cap.
+  [[nodiscard]] GRAZE_HD float reach(double distance) const {
+    return distance == 0 ? 0 : static_cast<float>(clamped(distance * scale, 0x1p-100, 4096.0) * (1 + 0x1p-20));
+  }
+
+  GRAZE_HD bool operator==(const Frame& other) const { return origin == other.origin && scale == other.scale; }
+};
+
+// A 30-bit Morton code of a point's place in a cube at the low corner of `box`.
+GRAZE_HD inline u32 morton_code(const Vec3f& point, const Box& box) {
+  const float cells = 1023.0F / greater(max_norm(box.size()), 1e-30F);
+  u32 code = 0;
+  for (int k = 0; k < 3; ++k) {
+    auto bits = static_cast<u32>(clamped((point[k] - box.lo[k]) * cells, 0.0F, 1023.0F));
+    bits = (bits | bits << 16) & 0x030000ffU;
+    bits = (bits | bits << 8) & 0x0300f00fU;
+    bits = (bits | bits << 4) & 0x030c30c3U;
+    bits = (bits | bits << 2) & 0x09249249U;
+    code |= bits << k;
+  }
+  return code;
+}
+
+}  // namespace grz

@@ -1,0 +1,196 @@
+// Float filters that settle most candidates before the narrow phase. They are written once for SIMD lanes and for a
+// CUDA thread, so this file has no include guard: it is included inside a namespace that has defined
+//   GRAZE_LANES               the attributes of a function,
+//   Lanes and Mask            with arithmetic and comparison operators,
+//   splat, any, and Highway's Min, Max, Abs, Sqrt, MulAdd, MulSub, IfThenElse, And, Or, AndNot and Not.
+//
+// `error` is always the sum of the two sides' coordinate errors. docs/error-bounds.md derives the bounds.
+
+struct Point {
+  Lanes x, y, z;
+};
+
+GRAZE_LANES Point operator+(const Point& a, const Point& b) { return {a.x + b.x, a.y + b.y, a.z + b.z}; }
+GRAZE_LANES Point operator-(const Point& a, const Point& b) { return {a.x - b.x, a.y - b.y, a.z - b.z}; }
+GRAZE_LANES Point moved(const Point& from, const Point& by, Lanes f) {
+  return {MulAdd(by.x, f, from.x), MulAdd(by.y, f, from.y), MulAdd(by.z, f, from.z)};
+}
+GRAZE_LANES Lanes dot(const Point& a, const Point& b) { return MulAdd(a.x, b.x, MulAdd(a.y, b.y, a.z * b.z)); }
+GRAZE_LANES Point cross(const Point& a, const Point& b) {
+  return {MulSub(a.y, b.z, a.z * b.y), MulSub(a.z, b.x, a.x * b.z), MulSub(a.x, b.y, a.y * b.x)};
+}
+GRAZE_LANES Point choose(Mask m, const Point& a, const Point& b) {
+  return {IfThenElse(m, a.x, b.x), IfThenElse(m, a.y, b.y), IfThenElse(m, a.z, b.z)};
+}
+GRAZE_LANES Lanes least(Lanes a, Lanes b, Lanes c) { return Min(Min(a, b), c); }
+GRAZE_LANES Lanes most(Lanes a, Lanes b, Lanes c) { return Max(Max(a, b), c); }
+GRAZE_LANES Lanes max_norm(const Point& a) { return most(Abs(a.x), Abs(a.y), Abs(a.z)); }
+GRAZE_LANES Lanes sum_norm(const Point& a) { return Abs(a.x) + Abs(a.y) + Abs(a.z); }
+// Never too short, even where the squares underflow.
+GRAZE_LANES Lanes length(const Point& a) { return Sqrt(dot(a, a) + splat(1e-36F)); }
+GRAZE_LANES Lanes unit_range(Lanes a) { return Min(Max(a, splat(0)), splat(1)); }
+
+// Lanes that are neither hit nor miss go to the narrow phase.
+struct Filtered {
+  Mask hit, miss;
+};
+
+// ---- Intersect ----
+
+// Whether an edge of one triangle has the other wholly outside it, when seen along `n`.
+GRAZE_LANES Mask outside_an_edge(const Point (&own)[3], const Point (&other)[3], const Point& n, Lanes bound) {
+  Lanes best = splat(0);
+  for (int i = 0; i < 3; ++i) {
+    const Point outward = cross(own[(i + 1) % 3] - own[i], n);
+    const Lanes inner = most(dot(outward, own[0]), dot(outward, own[1]), dot(outward, own[2]));
+    best = Max(best, least(dot(outward, other[0]), dot(outward, other[1]), dot(outward, other[2])) - inner);
+  }
+  return best > bound;
+}
+
+// For triangles that share no index. They meet exactly when an edge of one meets the other.
+GRAZE_LANES Filtered filter_triangles(const Point (&world_a)[3], const Point (&world_b)[3], Lanes error) {
+  const Point& origin = world_a[0];
+  const Point a[3] = {{splat(0), splat(0), splat(0)}, world_a[1] - origin, world_a[2] - origin};
+  const Point b[3] = {world_b[0] - origin, world_b[1] - origin, world_b[2] - origin};
+  const Lanes radius = Max(Max(max_norm(a[1]), max_norm(a[2])), most(max_norm(b[0]), max_norm(b[1]), max_norm(b[2])));
+  const Lanes drift = MulAdd(radius, splat(0x1p-22F), error + error);  // of a component of a difference of points
+  const Lanes size = radius + drift;
+  const Lanes bound = MulAdd(size * size, drift * splat(160), splat(1e-35F));
+  const Lanes below = splat(0) - bound;
+
+  const Point normal_a = cross(a[1], a[2]);
+  const Point normal_b = cross(b[1] - b[0], b[2] - b[0]);
+  Lanes side_a[3];
+  Lanes side_b[3];
+  for (int i = 0; i < 3; ++i) {
+    side_a[i] = dot(normal_b, a[i] - b[0]);
+    side_b[i] = dot(normal_a, b[i]);
+  }
+  const auto one_sided = [&](const Lanes(&s)[3]) {
+    return Or(least(s[0], s[1], s[2]) > bound, most(s[0], s[1], s[2]) < below);
+  };
+  const Lanes flat_bound = sum_norm(normal_a) * size * drift * splat(16) + splat(1e-35F);
+  Filtered result{bound < below, Or(one_sided(side_a), one_sided(side_b))};
+  result.miss = Or(result.miss, outside_an_edge(a, b, normal_a, flat_bound));
+  if (!any(Not(result.miss))) return result;
+  const Point facing_b = choose(dot(normal_a, normal_b) < splat(0), a[0] - normal_a, normal_a);
+  result.miss = Or(result.miss, outside_an_edge(b, a, facing_b, flat_bound));
+
+  Lanes twist[3][3];  // the orientation of edge i of a against edge j of b
+  for (int j = 0; j < 3; ++j) {
+    const Point along_b = b[(j + 1) % 3] - b[j];
+    const Point moment_b = cross(b[j], along_b);
+    twist[0][j] = dot(a[1], moment_b);
+    twist[1][j] = dot(a[2] - a[1], moment_b) + dot(along_b, normal_a);
+    twist[2][j] = splat(0) - dot(a[2], moment_b);
+  }
+  Mask open = result.hit;
+  const auto try_edge = [&](Lanes from, Lanes to, Lanes x, Lanes y, Lanes z) {
+    const Lanes low = least(x, y, z);
+    const Lanes high = most(x, y, z);
+    const Mask spans = And(Min(from, to) < below, Max(from, to) > bound);
+    const Mask stays = Or(Min(from, to) > bound, Max(from, to) < below);
+    result.hit = Or(result.hit, And(spans, Or(low > bound, high < below)));
+    open = Or(open, Not(Or(stays, And(low<below, high> bound))));
+  };
+  for (int i = 0; i < 3; ++i) {
+    try_edge(side_a[i], side_a[(i + 1) % 3], twist[i][0], twist[i][1], twist[i][2]);
+    try_edge(side_b[i], side_b[(i + 1) % 3], twist[0][i], twist[1][i], twist[2][i]);
+  }
+  result.miss = Or(result.miss, Not(open));
+  return result;
+}
+
+// ---- Proximity and CCD ----
+
+// The polygon origin + s * first + t * second: a triangle for K = 3, a parallelogram for K = 4.
+struct Span {
+  Point origin, first, second;
+};
+
+// A point of the polygon that is about the nearest to zero.
+template <int K>
+GRAZE_LANES Point near_point(const Span& p) {
+  const Lanes tiny = splat(1e-35F);
+  const Lanes zero = splat(0);
+  const Lanes aa = dot(p.first, p.first) + tiny;
+  const Lanes ab = dot(p.first, p.second);
+  const Lanes bb = dot(p.second, p.second) + tiny;
+  const Lanes ao = zero - dot(p.first, p.origin);
+  const Lanes bo = zero - dot(p.second, p.origin);
+  const Lanes per_aa = splat(1) / aa;
+  const Lanes per_bb = splat(1) / bb;
+  Lanes s = unit_range(MulSub(bb, ao, ab * bo) / Max(MulSub(aa, bb, ab * ab), tiny));
+  const Lanes free_t = (bo - s * ab) * per_bb;
+  Lanes t = unit_range(free_t);
+  s = unit_range((ao - t * ab) * per_aa);
+  if constexpr (K == 3) {  // where the parallelogram's nearest point is past the diagonal, the triangle's is on it
+    const Point diagonal = p.second - p.first;
+    const Lanes f = unit_range((zero - dot(p.origin + p.first, diagonal)) / (dot(diagonal, diagonal) + tiny));
+    const Mask past = s + t > splat(1);
+    s = IfThenElse(past, splat(1) - f, s);
+    t = IfThenElse(past, f, t);
+  }
+  return moved(moved(p.origin, p.first, s), p.second, t);
+}
+
+// The heights of the corners along a direction.
+template <int K>
+GRAZE_LANES void heights(const Span& p, const Point& direction, Lanes (&out)[K]) {
+  out[0] = dot(p.origin, direction);
+  out[1] = out[0] + dot(p.first, direction);
+  const Lanes second = dot(p.second, direction);
+  out[2] = out[0] + second;
+  if constexpr (K == 4) out[3] = out[1] + second;
+}
+
+template <int K>
+GRAZE_LANES Filtered filter_distance(const Span& p, Lanes reach, Lanes error) {
+  const Point direction = near_point<K>(p);
+  const Lanes distance = length(direction);
+  const Lanes slack = error * splat(kSlackPerError);
+  Lanes h[K];
+  heights(p, direction, h);
+  return {distance + slack<reach * splat(1 - 0x1p-18F), Min(least(h[0], h[1], h[2]), h[K - 1])> MulAdd(
+                         reach + slack, distance, splat(1e-35F))};
+}
+
+// Whether the coplanarity cubic keeps its sign. The bound is loose enough that the narrow phase's own test of the
+// cubic rejects whatever this does.
+GRAZE_LANES Mask never_coplanar(const Span& from, const Span& to, Lanes error) {
+  const Point n0 = cross(from.first, from.second);
+  const Point n1 = cross(from.first, to.second) + cross(to.first, from.second);
+  const Point n2 = cross(to.first, to.second);
+  const Lanes b0 = dot(n0, from.origin);
+  const Lanes b1 = (dot(n0, to.origin) + dot(n1, from.origin)) * splat(1.0F / 3);
+  const Lanes b2 = (dot(n1, to.origin) + dot(n2, from.origin)) * splat(1.0F / 3);
+  const Lanes b3 = dot(n2, to.origin);
+  const Lanes drift = error * splat(4);
+  const Lanes o = Max(max_norm(from.origin), max_norm(to.origin)) + drift;
+  const Lanes p = Max(max_norm(from.first), max_norm(to.first)) + drift;
+  const Lanes q = Max(max_norm(from.second), max_norm(to.second)) + drift;
+  const Lanes bound =
+      MulAdd(MulAdd(o, p + q, p * q), drift * splat(8), MulAdd(o * p, q * splat(0x1p-17F), splat(1e-35F)));
+  return Or(Min(Min(b0, b1), Min(b2, b3)) > bound, Max(Max(b0, b1), Max(b2, b3)) < splat(0) - bound);
+}
+
+// One step of conservative advancement from `time`. Returns the lanes that stay out of reach to the end, and moves
+// `time` on for the others.
+template <int K>
+GRAZE_LANES Mask advance_lanes(const Span& from, const Span& to, Lanes reach, Lanes error, Lanes& time) {
+  const Span now{moved(from.origin, to.origin - from.origin, time), moved(from.first, to.first - from.first, time),
+                 moved(from.second, to.second - from.second, time)};
+  const Point direction = near_point<K>(now);
+  const Lanes floor = MulAdd(MulAdd(error, splat(kSlackPerError), reach), length(direction), splat(1e-35F));
+  Lanes here[K];
+  Lanes last[K];
+  heights(now, direction, here);
+  heights(to, direction, last);
+  // The least height is concave in time, so it stays above the chord between its ends.
+  const Lanes gap = Min(least(here[0], here[1], here[2]), here[K - 1]) - floor;
+  const Lanes end_gap = Min(least(last[0], last[1], last[2]), last[K - 1]) - floor;
+  const Lanes share = Max(gap, splat(0)) / (Abs(gap) + Abs(end_gap) + splat(1e-35F));
+  time = MulAdd(splat(1) - time, share, time);
+  return Min(gap, end_gap) > splat(0);
+}

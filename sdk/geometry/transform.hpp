@@ -1,0 +1,133 @@
+// Instance transforms: the exact formula, its float counterpart for culling, and the six-axis box test.
+#pragma once
+
+#include "geometry/box.hpp"
+
+namespace grz {
+
+template <class T>
+struct Affine {
+  T m[3][4];
+
+  GRAZE_HD static constexpr Affine identity() { return {{{1, 0, 0, 0}, {0, 1, 0, 0}, {0, 0, 1, 0}}}; }
+
+  // The formula of graze_set_transforms.
+  GRAZE_HD Vector3<T> operator()(const Vector3<T>& p) const {
+    Vector3<T> result;
+    for (int i = 0; i < 3; ++i) result[i] = ((m[i][0] * p[0] + m[i][1] * p[1]) + m[i][2] * p[2]) + m[i][3];
+    return result;
+  }
+
+  // Rounding is monotonic, so the same formula on the extreme terms bounds every rounded point of the box.
+  GRAZE_HD Bounds<T> operator()(const Bounds<T>& box) const {
+    if (box.empty()) return box;
+    Bounds<T> result{};
+    for (int i = 0; i < 3; ++i) {
+      for (int k = 0; k < 3; ++k) {
+        result.lo[i] += lesser(m[i][k] * box.lo[k], m[i][k] * box.hi[k]);
+        result.hi[i] += greater(m[i][k] * box.lo[k], m[i][k] * box.hi[k]);
+      }
+      result.lo[i] += m[i][3];
+      result.hi[i] += m[i][3];
+    }
+    return result;
+  }
+};
+using Transform = Affine<double>;
+
+// Takes the floats of a shape's own frame to those of the scene's, at the start and the end of the motion.
+struct Pose {
+  Affine<float> at[2];
+  float error;  // of a coordinate that it gives
+
+  GRAZE_HD static Pose identity() { return {{Affine<float>::identity(), Affine<float>::identity()}, 0}; }
+
+  GRAZE_HD static Pose of(const Transform& start, const Transform& end, const Frame& shape, const Frame& scene) {
+    constexpr double kShapeRadius = 6;  // Frame::around leaves coordinates below 5
+    constexpr double kCap = 1e9;        // beyond this the error makes every test pass, and floats stay finite
+    Pose pose{};
+    double error = 0;
+    const double ratio = scene.scale / shape.scale;
+    for (int time = 0; time < 2; ++time) {
+      const Transform& transform = time == 0 ? start : end;
+      const Vec3 offset = (transform(shape.origin) - scene.origin) * scene.scale;
+      for (int i = 0; i < 3; ++i) {
+        double local = std::fabs(offset[i]);
+        double world = std::fabs(transform.m[i][3]);
+        for (int k = 0; k < 3; ++k) {
+          const double entry = transform.m[i][k] * ratio;
+          pose.at[time].m[i][k] = static_cast<float>(clamped(entry, -kCap, kCap));
+          local += std::fabs(entry) * kShapeRadius;
+          world += std::fabs(transform.m[i][k] * shape.origin[k]);
+        }
+        pose.at[time].m[i][3] = static_cast<float>(clamped(offset[i], -kCap, kCap));
+        error = greater(error, 8 * 0x1p-24 * local + 16 * kRoundoff * world * scene.scale);
+      }
+    }
+    pose.error = static_cast<float>(lesser(error, kCap)) + float_error(0);
+    return pose;
+  }
+
+  GRAZE_HD MovingBox operator()(const MovingBox& box) const {
+    return with_slack({{at[0](box.at[0]), at[1](box.at[1])}}, error);
+  }
+};
+
+// The six-axis test ("SAT lite") of Gress and Zachmann, "Object-Space Interference Detection on Programmable Graphics
+// Hardware": two boxes in their own spaces are compared along the three axes of each. No inverse is needed, so any
+// matrix is safe.
+struct SixAxes {
+  float row[2][2][6][4];  // [side][time][axis]: takes that side's coordinates to a place along the axis
+  float reach;
+
+  GRAZE_HD static SixAxes of(const Pose& a, const Pose& b, float distance) {
+    SixAxes axes;  // NOLINT(cppcoreguidelines-pro-type-member-init): filled below
+    // Twice the slack, since a place along a unit axis mixes the errors of three coordinates.
+    axes.reach = distance * (1 + 0x1p-20F) + 2 * kSlackPerError * (a.error + b.error);
+    for (int axis = 0; axis < 6; ++axis) {
+      const Vec3f n = direction((axis < 3 ? a : b).at[0], axis % 3);
+      for (int time = 0; time < 2; ++time) {
+        project(a.at[time], n, axes.row[0][time][axis]);
+        project(b.at[time], n, axes.row[1][time][axis]);
+      }
+    }
+    return axes;
+  }
+
+  GRAZE_HD static Vec3f direction(const Affine<float>& pose, int k) {
+    const Vec3f column{pose.m[0][k], pose.m[1][k], pose.m[2][k]};
+    return column * (1 / greater(length(column), 1e-15F));
+  }
+
+  GRAZE_HD static void project(const Affine<float>& pose, const Vec3f& n, float* row) {
+    for (int k = 0; k < 4; ++k) row[k] = n[0] * pose.m[0][k] + n[1] * pose.m[1][k] + n[2] * pose.m[2][k];
+  }
+
+  GRAZE_HD static void interval(const float* row, const Box& box, float& lo, float& hi) {
+    lo = hi = row[3];
+    for (int k = 0; k < 3; ++k) {
+      lo += lesser(row[k] * box.lo[k], row[k] * box.hi[k]);
+      hi += greater(row[k] * box.lo[k], row[k] * box.hi[k]);
+    }
+  }
+
+  [[nodiscard]] GRAZE_HD bool may_meet(const MovingBox& a, const MovingBox& b) const {
+    bool apart = false;
+    for (int axis = 0; axis < 6; ++axis) {
+      bool a_above = true;
+      bool b_above = true;
+      for (int time = 0; time < 2; ++time) {
+        float lo[2];
+        float hi[2];
+        interval(row[0][time][axis], a.at[time], lo[0], hi[0]);
+        interval(row[1][time][axis], b.at[time], lo[1], hi[1]);
+        a_above = a_above && lo[0] - hi[1] > reach;
+        b_above = b_above && lo[1] - hi[0] > reach;
+      }
+      apart = apart || a_above || b_above;
+    }
+    return !apart;
+  }
+};
+
+}  // namespace grz

@@ -1,0 +1,191 @@
+// Whether two closed triangles meet, decided from orientation signs alone. A degenerate triangle is the segment or
+// point that it covers.
+#pragma once
+
+#include "geometry/predicates.hpp"
+
+namespace grz {
+
+struct Triangle {
+  Vec3 p[3];
+};
+
+namespace triangles {
+
+GRAZE_HD constexpr int next(int corner) { return corner == 2 ? 0 : corner + 1; }
+GRAZE_HD constexpr bool mixed(int a, int b, int c) { return (a > 0 || b > 0 || c > 0) && (a < 0 || b < 0 || c < 0); }
+
+GRAZE_HD inline bool ranges_overlap(double a, double b, double c, double d) {
+  return lesser(a, b) <= greater(c, d) && lesser(c, d) <= greater(a, b);
+}
+
+// For segments in one plane that does not contain `axis`, this is the answer in space.
+template <class P>
+GRAZE_HD bool segments_meet_along(P& signs, const Vec3& a, const Vec3& b, const Vec3& c, const Vec3& d, int axis) {
+  for (int k = 0; k < 3; ++k) {
+    if (!ranges_overlap(a[k], b[k], c[k], d[k])) return false;
+  }
+  return signs.orient2d(a, b, c, axis) * signs.orient2d(a, b, d, axis) <= 0 &&
+         signs.orient2d(c, d, a, axis) * signs.orient2d(c, d, b, axis) <= 0;
+}
+
+// One of the three projections is one-to-one on a common plane, so meeting in all three is meeting.
+template <class P>
+GRAZE_HD GRAZE_OUTLINE bool segments_meet(P& signs, const Vec3& a, const Vec3& b, const Vec3& c, const Vec3& d) {
+  for (int axis = 0; axis < 3; ++axis) {
+    if (!segments_meet_along(signs, a, b, c, d, axis)) return false;
+  }
+  return signs.orient3d(a, b, c, d) == 0;
+}
+
+// An axis along which the triangle has area, or -1 if it is degenerate.
+template <class P>
+GRAZE_HD int facing_axis(P& signs, const Triangle& t) {
+  int axis = largest_axis(cross(t.p[1] - t.p[0], t.p[2] - t.p[0]));
+  for (int tries = 0; tries < 3; ++tries, axis = next(axis)) {
+    if (signs.orient2d(t.p[0], t.p[1], t.p[2], axis) != 0) return axis;
+  }
+  return -1;
+}
+
+// `side_a` and `side_b` are the orientations of the segment's ends against the triangle.
+template <class P>
+GRAZE_HD GRAZE_OUTLINE bool segment_meets(P& signs, const Vec3& a, const Vec3& b, int side_a, int side_b,
+                                          const Triangle& t) {
+  if (side_a * side_b > 0) return false;
+  int around[3];
+  if (side_a != 0 || side_b != 0) {
+    for (int i = 0; i < 3; ++i) around[i] = signs.orient3d(a, b, t.p[i], t.p[next(i)]);
+    return !mixed(around[0], around[1], around[2]);
+  }
+  const int axis = facing_axis(signs, t);
+  for (int i = 0; i < 3; ++i) {
+    const Vec3& c = t.p[i];
+    const Vec3& d = t.p[next(i)];
+    if (axis < 0 ? segments_meet(signs, a, b, c, d) : segments_meet_along(signs, a, b, c, d, axis)) return true;
+  }
+  if (axis < 0) return false;
+  for (int i = 0; i < 3; ++i) around[i] = signs.orient2d(t.p[i], t.p[next(i)], a, axis);
+  return !mixed(around[0], around[1], around[2]);
+}
+
+template <class P>
+GRAZE_HD int side(P& signs, const Triangle& t, const Vec3& point) {
+  return signs.orient3d(t.p[0], t.p[1], t.p[2], point);
+}
+
+// Whether, seen along `axis`, an edge of `a` has the corners of `b` from `first` on strictly outside it. With
+// first = 1 only the edges at a.p[0] count. This settles most flat pairs without any sign in space, which is the
+// sign that would need exact arithmetic.
+GRAZE_HD inline bool outside_an_edge(const Triangle& a, const Triangle& b, int first, int axis) {
+  Predicates<false> filter;
+  const int facing = filter.orient2d(a.p[0], a.p[1], a.p[2], axis);
+  for (int i = 0; i < 3 && facing != 0; i += 1 + first) {
+    int j = first;
+    while (j < 3 && filter.orient2d(a.p[i], a.p[next(i)], b.p[j], axis) == -facing) ++j;
+    if (j == 3) return true;
+  }
+  return false;
+}
+
+GRAZE_HD inline bool apart_in_projection(const Triangle& a, const Triangle& b, int first) {
+  const int axis = largest_axis(cross(a.p[1] - a.p[0], a.p[2] - a.p[0]));
+  return outside_an_edge(a, b, first, axis) || outside_an_edge(b, a, first, axis);
+}
+
+// Two triangles meet exactly when an edge of one meets the other.
+template <class P>
+GRAZE_HD bool strangers_meet(P& signs, const Triangle& a, const Triangle& b) {
+  if (apart_in_projection(a, b, 0)) return false;
+  int sides_a[3];
+  int sides_b[3];
+  for (int i = 0; i < 3; ++i) sides_a[i] = side(signs, b, a.p[i]);
+  if (sides_a[0] != 0 && sides_a[0] == sides_a[1] && sides_a[0] == sides_a[2]) return false;
+  for (int i = 0; i < 3; ++i) sides_b[i] = side(signs, a, b.p[i]);
+  if (sides_b[0] != 0 && sides_b[0] == sides_b[1] && sides_b[0] == sides_b[2]) return false;
+  for (int i = 0; i < 3; ++i) {
+    const int j = next(i);
+    if (segment_meets(signs, a.p[i], a.p[j], sides_a[i], sides_a[j], b)) return true;
+    if (segment_meets(signs, b.p[i], b.p[j], sides_b[i], sides_b[j], a)) return true;
+  }
+  return false;
+}
+
+// Splits a triangle into at most two pieces whose far edges avoid p[0], and returns how many.
+template <class P>
+GRAZE_HD int split_at_apex(P& signs, const Triangle& t, Triangle* pieces) {
+  if (facing_axis(signs, t) >= 0) {
+    pieces[0] = t;
+    return 1;
+  }
+  int count = 0;
+  for (int i = 1; i < 3; ++i) {
+    if (!(t.p[i] == t.p[0])) pieces[count++] = {{t.p[0], t.p[i], t.p[i]}};
+  }
+  return count;
+}
+
+// Both have p[0]. Another common point lies on a common ray from it, which leaves one of them by its far edge while
+// it is still in the other.
+template <class P>
+GRAZE_HD GRAZE_OUTLINE bool meet_beyond_vertex(P& signs, const Triangle& a, const Triangle& b) {
+  if (apart_in_projection(a, b, 1)) return false;
+  Triangle pieces_a[2];
+  Triangle pieces_b[2];
+  const int count_a = split_at_apex(signs, a, pieces_a);
+  const int count_b = split_at_apex(signs, b, pieces_b);
+  const auto far_edge_meets = [&signs](const Triangle& s, const Triangle& t) {
+    return segment_meets(signs, s.p[1], s.p[2], side(signs, t, s.p[1]), side(signs, t, s.p[2]), t);
+  };
+  for (int i = 0; i < count_a; ++i) {
+    for (int j = 0; j < count_b; ++j) {
+      if (far_edge_meets(pieces_a[i], pieces_b[j]) || far_edge_meets(pieces_b[j], pieces_a[i])) return true;
+    }
+  }
+  return false;
+}
+
+// Triangles (u, v, a) and (u, v, b).
+template <class P>
+GRAZE_HD bool meet_beyond_edge(P& signs, const Vec3& u, const Vec3& v, const Vec3& a, const Vec3& b) {
+  if (u == v) return meet_beyond_vertex(signs, Triangle{{u, a, a}}, Triangle{{u, b, b}});
+  const int axis = facing_axis(signs, Triangle{{u, v, a}});
+  if (axis >= 0) {  // folded flat
+    return signs.orient2d(u, v, a, axis) == signs.orient2d(u, v, b, axis) && signs.orient3d(u, v, a, b) == 0;
+  }
+  if (facing_axis(signs, Triangle{{u, v, b}}) >= 0) return false;
+  const int along = largest_axis(v - u);  // all on one line: do both overhang the same end?
+  return greater(a[along], b[along]) < lesser(u[along], v[along]) ||
+         lesser(a[along], b[along]) > greater(u[along], v[along]);
+}
+
+}  // namespace triangles
+
+// For triangles of one mesh: whether they have a point in common other than the vertex or edge that they share by
+// index, or use the same three indices.
+template <class P>
+GRAZE_HD bool neighbours_meet(P& signs, const Triangle& a, const u32* index_a, const Triangle& b, const u32* index_b) {
+  using triangles::next;
+  int in_a[3];  // the corners of each distinct shared index
+  int in_b[3];
+  int shared = 0;
+  for (int i = 0; i < 3; ++i) {
+    if ((i > 0 && index_a[i] == index_a[0]) || (i == 2 && index_a[2] == index_a[1])) continue;
+    for (int j = 0; j < 3; ++j) {
+      if (index_a[i] != index_b[j]) continue;
+      in_a[shared] = i;
+      in_b[shared++] = j;
+      break;
+    }
+  }
+  if (shared == 0) return triangles::strangers_meet(signs, a, b);
+  if (shared == 3) return true;
+  if (shared == 1) {
+    const auto from = [](const Triangle& t, int i) { return Triangle{{t.p[i], t.p[next(i)], t.p[next(next(i))]}}; };
+    return triangles::meet_beyond_vertex(signs, from(a, in_a[0]), from(b, in_b[0]));
+  }
+  return triangles::meet_beyond_edge(signs, a.p[in_a[0]], a.p[in_a[1]], a.p[3 - in_a[0] - in_a[1]],
+                                     b.p[3 - in_b[0] - in_b[1]]);
+}
+
+}  // namespace grz

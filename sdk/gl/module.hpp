@@ -1,0 +1,20 @@
+// The OpenGL module as the API sees it. Without a usable OpenGL, each of these fails with GRAZE_ERROR_UNAVAILABLE.
+#pragma once
+
+#include <graze/graze_gl.h>
+
+#include "scene/backend.hpp"
+#include "scene/occlusion.hpp"
+
+namespace grz::gl {
+
+Owned<Occlusion> make_occlusion(const Services& services, graze_method method);
+void describe(graze_backend_info& info);
+
+// Copies the rows of a view of a buffer object to `out`, packed.
+void read_rows(Memory& memory, const graze_view& view, size_t row_bytes, void* out);
+
+// The scene has been prepared, and `picture` validated.
+void draw(const Services& services, const graze_picture& picture, u8* rgb);
+
+}  // namespace grz::gl

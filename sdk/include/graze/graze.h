@@ -1,0 +1,482 @@
+/* Graze: collision detection for deforming and rigid triangle meshes. SPDX-License-Identifier: Apache-2.0
+ *
+ * Rules that hold for the whole API:
+ *  - A context is used by one thread at a time, graze_cancel aside. Contexts share nothing.
+ *  - Every call returns a status, and graze_error_message names the cause. A failed call changes no mesh.
+ *  - Structs that begin with struct_size start from their _INIT macro. A zero field means the default, a null
+ *    pointer to options means all defaults, and a smaller struct from an older header is accepted.
+ *  - Host memory is read during the call only. CUDA memory is read by work that the call queues on the context's
+ *    stream, so it must stay unchanged until that work has run.
+ *  - Results belong to the context and last until its next query. They are sorted by kind, then by ids, and are the
+ *    same bytes for every method, back end and thread count.
+ */
+#ifndef GRAZE_GRAZE_H
+#define GRAZE_GRAZE_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#if defined(GRAZE_STATIC)
+#define GRAZE_API
+#elif defined(_WIN32) && defined(GRAZE_BUILDING)
+#define GRAZE_API __declspec(dllexport)
+#elif defined(_WIN32)
+#define GRAZE_API __declspec(dllimport)
+#else
+#define GRAZE_API __attribute__((visibility("default")))
+#endif
+
+#ifdef __cplusplus
+#define GRAZE_INIT(type) graze_sized<type>()
+template <class T>
+constexpr T graze_sized() {
+  T value{};
+  value.struct_size = sizeof(T);
+  return value;
+}
+extern "C" {
+#else
+#define GRAZE_INIT(type) \
+  { .struct_size = sizeof(type) }
+#endif
+
+#define GRAZE_VERSION_MAJOR 1
+#define GRAZE_VERSION_MINOR 0
+#define GRAZE_VERSION_PATCH 0
+
+/* Limits. Input past them is refused with GRAZE_ERROR_INVALID_ARGUMENT. */
+#define GRAZE_MAX_COORDINATE 1e60    /* magnitude of a coordinate, distance or thickness */
+#define GRAZE_MAX_ELEMENTS 268435455 /* vertices of a mesh; its triangles, edges and points together; boxes; rays */
+#define GRAZE_MAX_MESHES 16777215    /* meshes and instances in a context */
+#define GRAZE_MAX_RING 8
+#define GRAZE_MAX_CLUSTERS 32
+#define GRAZE_MAX_THREADS 1024
+
+/* ---- Status ---- */
+
+typedef uint32_t graze_status;
+enum {
+  GRAZE_OK = 0,
+  GRAZE_ERROR_INVALID_ARGUMENT = 1,
+  GRAZE_ERROR_STALE_ID = 2,
+  GRAZE_ERROR_OUT_OF_MEMORY = 3, /* the allocator failed, or the memory limit was reached */
+  GRAZE_ERROR_UNAVAILABLE = 4,   /* this build, machine or back end cannot do what was asked */
+  GRAZE_ERROR_CANCELLED = 5,
+  GRAZE_ERROR_DEVICE = 6, /* CUDA or OpenGL reported a failure */
+  GRAZE_ERROR_INTERNAL = 7
+};
+
+/* The library's version, as "major.minor.patch". */
+GRAZE_API const char* graze_version(void);
+
+/* ---- Contexts ---- */
+
+typedef struct graze_context graze_context;
+
+typedef uint32_t graze_backend;
+enum { GRAZE_BACKEND_AUTO = 0, GRAZE_BACKEND_CPU = 1, GRAZE_BACKEND_CUDA = 2, GRAZE_BACKEND_GL = 3 };
+
+typedef uint32_t graze_method;
+enum {
+  GRAZE_METHOD_AUTO = 0,
+  GRAZE_METHOD_BVH = 1,           /* cpu, cuda */
+  GRAZE_METHOD_STREAM = 2,        /* cpu, cuda */
+  GRAZE_METHOD_FUZZY_SWEEP = 3,   /* cpu, cuda */
+  GRAZE_METHOD_CULLIDE = 4,       /* gl */
+  GRAZE_METHOD_QUICK_CULLIDE = 5, /* gl */
+  GRAZE_METHOD_CHROMATIC = 6      /* cpu, gl */
+};
+
+/* The command's spelling, such as "cuda" or "fuzzy-sweep". Null for a value that does not exist. */
+GRAZE_API const char* graze_backend_name(graze_backend backend);
+GRAZE_API const char* graze_method_name(graze_method method);
+
+typedef uint32_t graze_simd;
+enum {
+  GRAZE_SIMD_BEST = 0,
+  GRAZE_SIMD_BASELINE = 1, /* what the compiler targets: NEON on ARM, none on x86-64 */
+  GRAZE_SIMD_SSE4 = 2,
+  GRAZE_SIMD_AVX2 = 3,
+  GRAZE_SIMD_AVX512 = 4
+};
+
+typedef uint32_t graze_log_level;
+enum { GRAZE_LOG_WARNING = 0, GRAZE_LOG_INFO = 1, GRAZE_LOG_DEBUG = 2 };
+
+enum {
+  /* gl: use the calling thread's current OpenGL context, not a headless one. It must be current in every query. */
+  GRAZE_CONTEXT_CURRENT_GL = 1,
+  /* cullide, quick-cullide: cull at image precision, as the papers do. Contacts may be missed. */
+  GRAZE_CONTEXT_APPROXIMATE = 2,
+  /* These three each switch off one step of a method, to measure its worth. Answers do not change. */
+  GRAZE_CONTEXT_NO_PCA = 4,
+  GRAZE_CONTEXT_NO_PYRAMID = 8,
+  GRAZE_CONTEXT_NO_ENTRY_LEVEL = 16
+};
+
+typedef void (*graze_task)(void* task_data, uint32_t index);
+
+typedef struct graze_context_options {
+  uint32_t struct_size;
+  uint32_t flags; /* GRAZE_CONTEXT_* */
+  graze_backend backend;
+  graze_method method;
+  uint32_t threads; /* default: every core that the process may use */
+  graze_simd simd;
+  uint64_t memory_limit; /* bytes on the host, and on each GPU; default: none */
+
+  void* user; /* the first argument of every callback */
+
+  /* The engine's job system; with it Graze starts no thread. It must call task(task_data, i) once for each i below
+   * count, on any threads and in any order, and return when all have finished. Tasks do not wait for each other to
+   * start. */
+  void (*run_tasks)(void* user, uint32_t count, graze_task task, void* task_data);
+
+  /* Host memory, both or neither. allocate may return null. Any task may call them, but never two at once. */
+  void* (*allocate)(void* user, size_t bytes, size_t alignment);
+  void (*deallocate)(void* user, void* memory, size_t bytes);
+
+  /* Called on the thread that called Graze. Without it nothing is logged. */
+  void (*log)(void* user, graze_log_level level, const char* message);
+  graze_log_level log_level;
+
+  uint32_t clusters; /* fuzzy-sweep: 1 to GRAZE_MAX_CLUSTERS; default: by the size of the scene */
+
+  /* cuda: the GPUs to share the work among; default: the caller's current device. Device views, the stream and
+   * device results all belong to the first. */
+  const int32_t* cuda_devices;
+  uint64_t cuda_device_count;
+  void* cuda_stream; /* a cudaStream_t; default: a non-blocking stream of the context's own */
+  /* Stream-ordered device memory, both or neither, aligned to 256 bytes. cuda_allocate may return null. */
+  void* (*cuda_allocate)(void* user, size_t bytes, int32_t device, void* stream);
+  void (*cuda_deallocate)(void* user, void* memory, size_t bytes, int32_t device, void* stream);
+
+  uint32_t gl_resolution; /* gl: pixels along a side of the depth buffer, 16 to 8192; default 512 */
+  uint32_t gl_views;      /* gl: 1 to 6 views, along x, y, z, then against them; default 6 */
+} graze_context_options;
+#define GRAZE_CONTEXT_OPTIONS_INIT GRAZE_INIT(graze_context_options)
+
+/* On failure *context is null, and the cause is written to `message`, which may be null. */
+GRAZE_API graze_status graze_create(const graze_context_options* options, graze_context** context, char* message,
+                                    size_t message_size);
+GRAZE_API void graze_destroy(graze_context* context);
+
+/* Why the context's last call failed, or "" if it did not. */
+GRAZE_API const char* graze_error_message(const graze_context* context);
+
+/* Makes the query that is running return GRAZE_ERROR_CANCELLED soon, and does nothing if none is. Any thread may
+ * call it. */
+GRAZE_API graze_status graze_cancel(graze_context* context);
+
+typedef struct graze_backend_info {
+  uint32_t struct_size;
+  uint32_t device_count; /* 0 when the back end is unavailable */
+  uint32_t methods;      /* bit m is set when the back end has method m */
+  uint32_t emulated;     /* 1 for a test build whose GPUs are emulated */
+  char description[256]; /* the hardware, or why the back end is unavailable */
+} graze_backend_info;
+#define GRAZE_BACKEND_INFO_INIT GRAZE_INIT(graze_backend_info)
+
+GRAZE_API graze_status graze_describe_backend(graze_backend backend, graze_backend_info* info);
+
+/* ---- Views ---- */
+
+typedef uint32_t graze_type;
+enum { GRAZE_F32 = 1, GRAZE_F64 = 2, GRAZE_U16 = 3, GRAZE_U32 = 4 };
+
+typedef uint32_t graze_memory;
+enum { GRAZE_MEMORY_HOST = 0, GRAZE_MEMORY_CUDA = 1, GRAZE_MEMORY_GL = 2 /* see graze_gl.h */ };
+
+/* `count` rows of scalars. Each parameter says how many scalars make a row. Only those are read, and they need no
+ * alignment beyond their own. */
+typedef struct graze_view {
+  const void* data;
+  uint64_t count;
+  uint64_t stride; /* bytes from a row to the next; 0 when they are packed */
+  graze_type type;
+  graze_memory memory;
+  uint64_t buffer; /* GRAZE_MEMORY_GL only */
+} graze_view;
+
+/* A view of packed rows in host memory. */
+static inline graze_view graze_host_view(const void* data, uint64_t count, graze_type type) {
+  graze_view view = {data, count, 0, type, GRAZE_MEMORY_HOST, 0};
+  return view;
+}
+
+/* ---- Meshes ---- */
+
+/* Ids are never 0 and never used twice by a context. Of two meshes, the one added later has the larger id. */
+typedef uint64_t graze_mesh;
+typedef uint64_t graze_shape;
+
+typedef struct graze_geometry {
+  uint32_t struct_size;
+  uint32_t reserved;
+  graze_view positions; /* 3 x f32 or f64 */
+  graze_view triangles; /* 3 x u16 or u32 */
+  graze_view edges;     /* loose edges: 2 x u16 or u32 */
+  graze_view points;    /* loose points: 1 x u16 or u32 */
+} graze_geometry;
+#define GRAZE_GEOMETRY_INIT GRAZE_INIT(graze_geometry)
+
+enum {
+  GRAZE_MESH_NO_SELF = 1, /* not tested against itself; the default for an instance */
+  GRAZE_MESH_SELF = 2,    /* tested against itself; the default for a deforming mesh */
+  GRAZE_MESH_STATIC = 4,  /* not tested against static meshes, itself included; it may still be moved */
+  GRAZE_MESH_DISABLED = 8 /* not tested at all */
+};
+
+typedef struct graze_mesh_settings {
+  uint32_t struct_size;
+  uint32_t flags; /* GRAZE_MESH_* */
+  /* Two meshes are tested when the group of each has a bit in the mask of the other. Defaults: 1, and all bits. */
+  uint32_t group;
+  uint32_t mask;
+  uint32_t ring; /* leave out pairs within the mesh that have vertices at most this many edges apart */
+  uint32_t reserved;
+  double thickness; /* a radius: that of each side is added to a query's distance or separation */
+} graze_mesh_settings;
+#define GRAZE_MESH_SETTINGS_INIT GRAZE_INIT(graze_mesh_settings)
+
+GRAZE_API graze_status graze_add_mesh(graze_context* context, const graze_geometry* geometry,
+                                      const graze_mesh_settings* settings, graze_mesh* mesh);
+/* Removes a deforming mesh or an instance. */
+GRAZE_API graze_status graze_remove_mesh(graze_context* context, graze_mesh mesh);
+/* Replaces a deforming mesh's topology and positions, and forgets the excluded pairs that name its elements. */
+GRAZE_API graze_status graze_set_geometry(graze_context* context, graze_mesh mesh, const graze_geometry* geometry);
+GRAZE_API graze_status graze_set_settings(graze_context* context, graze_mesh mesh, const graze_mesh_settings* settings);
+
+/* Moves a deforming mesh: a row of 3 x f32 or f64 for each vertex. `start` is where it is for every query. `end` is
+ * where graze_ccd takes it, or null when it stands still.
+ * Bad values in CUDA memory cannot be seen without a wait, so there the next query reports them, and the mesh keeps
+ * the positions that it had. */
+GRAZE_API graze_status graze_set_positions(graze_context* context, graze_mesh mesh, const graze_view* start,
+                                           const graze_view* end);
+
+/* ---- Rigid instances ---- */
+
+GRAZE_API graze_status graze_add_shape(graze_context* context, const graze_geometry* geometry, graze_shape* shape);
+/* The id goes stale at once. The shape's instances keep working. */
+GRAZE_API graze_status graze_remove_shape(graze_context* context, graze_shape shape);
+/* Adds a mesh that shows `shape` under the identity transform. */
+GRAZE_API graze_status graze_add_instance(graze_context* context, graze_shape shape,
+                                          const graze_mesh_settings* settings, graze_mesh* mesh);
+
+/* Moves start->count instances. A row is a 3x4 matrix m, row by row: 12 x f32 or f64. Coordinate i of a vertex is
+ *   ((m[i][0] * x + m[i][1] * y) + m[i][2] * z) + m[i][3]
+ * in doubles, with each operation rounded. graze_ccd moves each vertex in a straight line from its place under
+ * `start` to its place under `end`, which may be null. */
+GRAZE_API graze_status graze_set_transforms(graze_context* context, const graze_mesh* instances,
+                                            const graze_view* start, const graze_view* end);
+
+/* ---- Results ---- */
+
+#define GRAZE_NO_INDEX 0xffffffffu
+
+/* A triangle or a vertex (index), or an edge (vertices index <= index2). Unused fields hold GRAZE_NO_INDEX. */
+typedef struct graze_feature {
+  graze_mesh mesh;
+  uint32_t index;
+  uint32_t index2;
+} graze_feature;
+
+typedef uint32_t graze_pair_kind;
+enum {
+  GRAZE_PAIR_EE = 0,    /* edge, edge */
+  GRAZE_PAIR_ET = 1,    /* loose edge, triangle */
+  GRAZE_PAIR_TT = 2,    /* triangle, triangle */
+  GRAZE_PAIR_VE = 3,    /* loose point, loose edge */
+  GRAZE_PAIR_VF = 4,    /* vertex, triangle */
+  GRAZE_PAIR_VV = 5,    /* loose point, loose point */
+  GRAZE_PAIR_MESHES = 6 /* two whole meshes */
+};
+
+enum {
+  GRAZE_PAIR_STARTS_IN_CONTACT = 1, /* graze_ccd: within the separation at time 0 */
+  GRAZE_PAIR_CAPPED = 2             /* graze_ccd: the work bound was reached; the time is safe but may not be tight */
+};
+
+/* Where both sides are of one type, `a` is the lower. */
+typedef struct graze_pair {
+  graze_feature a;
+  graze_feature b;
+  graze_pair_kind kind;
+  uint32_t flags; /* GRAZE_PAIR_STARTS_IN_CONTACT, GRAZE_PAIR_CAPPED */
+} graze_pair;
+
+typedef struct graze_contact {
+  graze_pair pair;
+  double time;       /* 0 for graze_proximity */
+  double distance;   /* between the features at that time, thickness aside */
+  double weights[4]; /* the closest points: a weight for each vertex of a, then of b, then zeros */
+  double normal[3];  /* unit, from b to a; where they touch, across both features and of either sign */
+} graze_contact;
+
+/* Where two elements meet. The ends are equal for a point. For an area, this is its longest chord. */
+typedef struct graze_segment {
+  double from[3];
+  double to[3];
+} graze_segment;
+
+typedef struct graze_result {
+  uint32_t struct_size;
+  uint32_t approximate; /* 1 under GRAZE_CONTEXT_APPROXIMATE */
+  uint64_t count;
+  /* Arrays of `count` records. Null when the query does not make them, or count is 0. */
+  const graze_pair* pairs;       /* graze_intersect, graze_overlapping_meshes */
+  const graze_segment* segments; /* graze_intersect with GRAZE_QUERY_SEGMENTS */
+  const graze_contact* contacts; /* graze_proximity, graze_ccd */
+  double earliest;               /* graze_ccd: the least time, or infinity without a contact */
+} graze_result;
+#define GRAZE_RESULT_INIT GRAZE_INIT(graze_result)
+
+/* ---- Queries ---- */
+
+typedef uint32_t graze_report;
+enum {
+  GRAZE_REPORT_ALL = 0,
+  GRAZE_REPORT_COUNT = 1,       /* the count, and no records */
+  GRAZE_REPORT_ANY = 2,         /* a count of 0 or 1, and nothing else; stops at the first hit */
+  GRAZE_REPORT_EARLIEST = 3,    /* graze_ccd: the first contact alone; of equal times, the lowest pair */
+  GRAZE_REPORT_VERTEX_TIMES = 4 /* graze_ccd: the count, no records, and graze_get_vertex_times */
+};
+
+enum {
+  GRAZE_QUERY_SKIP_NEIGHBOURS = 1, /* graze_intersect: leave out pairs that share a vertex index */
+  GRAZE_QUERY_SEGMENTS = 2,        /* graze_intersect: also say where each pair meets */
+  GRAZE_QUERY_SKIP_INITIAL = 4,    /* graze_ccd: leave out pairs that start in contact */
+  GRAZE_QUERY_GIVEN_PAIRS = 8      /* the narrow phase alone, on `pairs`; the filters still apply */
+};
+
+typedef struct graze_query {
+  uint32_t struct_size;
+  uint32_t flags; /* GRAZE_QUERY_* */
+  graze_report report;
+  graze_memory result_memory; /* GRAZE_MEMORY_CUDA leaves the records on the GPU, ready in stream order */
+  double distance;            /* graze_proximity: the distance; graze_ccd: the separation */
+  double tolerance;           /* graze_ccd: relative to each pair's extent, 1e-12 to 1e-6; default 1e-9 */
+  const graze_pair* pairs;    /* host memory, in any order; a pair given twice is reported once */
+  uint64_t pair_count;
+} graze_query;
+#define GRAZE_QUERY_INIT GRAZE_INIT(graze_query)
+
+/* Every pair of triangles, or of a loose edge and a triangle, with a point in common other than the vertex or edge
+ * that they share by index. Touching counts. Exact. */
+GRAZE_API graze_status graze_intersect(graze_context* context, const graze_query* query, graze_result* result);
+
+/* Every pair of features that shares no index and is at most the distance apart. Which pairs these are is exact. */
+GRAZE_API graze_status graze_proximity(graze_context* context, const graze_query* query, graze_result* result);
+
+/* Every pair of features that shares no index and comes within the separation between times 0 and 1. No pair is
+ * missed, and no time is late. */
+GRAZE_API graze_status graze_ccd(graze_context* context, const graze_query* query, graze_result* result);
+
+/* After GRAZE_REPORT_VERTEX_TIMES: for each vertex, the least time of a contact whose features use it, or infinity.
+ * The array is in that query's result memory, and is refused once a mesh has been added, removed or given new
+ * geometry. */
+GRAZE_API graze_status graze_get_vertex_times(graze_context* context, graze_mesh mesh, const double** times,
+                                              uint64_t* count);
+
+/* Replaces the list of pairs that no query reports. GRAZE_PAIR_MESHES excludes all pairs of two meshes. */
+GRAZE_API graze_status graze_set_excluded_pairs(graze_context* context, const graze_pair* pairs, uint64_t count);
+
+/* ---- Object-level queries. These run on the CPU whatever the back end. ---- */
+
+/* The broad phase: pairs of meshes that pass the filters and whose boxes may be within `distance` and their
+ * thickness, during the motion if `swept`. It has every pair of two meshes that a query could report. */
+GRAZE_API graze_status graze_overlapping_meshes(graze_context* context, double distance, uint32_t swept,
+                                                graze_result* result);
+
+typedef struct graze_index_pair {
+  uint32_t a; /* the lower */
+  uint32_t b;
+} graze_index_pair;
+
+/* Every pair of closed boxes that overlap, sorted. A row is the least x, y, z, then the greatest: 6 x f32 or f64.
+ * It is fastest when each box keeps its row from call to call. */
+GRAZE_API graze_status graze_overlapping_boxes(graze_context* context, const graze_view* boxes,
+                                               const graze_index_pair** pairs, uint64_t* count);
+
+/* A triangle, a loose edge or a loose point. */
+typedef struct graze_element {
+  graze_feature feature;
+  uint32_t vertex_count; /* 3, 2 or 1 */
+  uint32_t reserved;
+} graze_element;
+
+typedef struct graze_closest {
+  graze_element a;
+  graze_element b;
+  double distance; /* 0 when the surfaces meet; infinity when a mesh is empty */
+  double point_a[3];
+  double point_b[3];
+} graze_closest;
+
+/* The least distance between two different meshes. Filters and thickness play no part. */
+GRAZE_API graze_status graze_mesh_distance(graze_context* context, graze_mesh a, graze_mesh b, graze_closest* closest);
+
+typedef struct graze_ray {
+  double origin[3];
+  double direction[3]; /* any length but 0 */
+  double max_t;        /* in lengths of `direction`; 0 or infinity for no limit */
+  uint32_t mask;       /* hits meshes whose group has a bit in it; 0 for all */
+  uint32_t reserved;
+} graze_ray;
+
+typedef struct graze_ray_hit {
+  graze_feature triangle; /* mesh 0 for a miss */
+  double t;               /* infinity for a miss */
+  double weights[3];
+  double normal[3]; /* unit, by the triangle's winding */
+} graze_ray_hit;
+
+/* The nearest triangle along each ray, from either side. Watertight: no ray slips between triangles that share an
+ * edge or a vertex. Writes `count` hits. */
+GRAZE_API graze_status graze_cast_rays(graze_context* context, const graze_ray* rays, uint64_t count,
+                                       graze_ray_hit* hits);
+
+/* ---- What the methods know ---- */
+
+/* The elements that the last query's cullide, quick-cullide or chromatic culling could not rule out, sorted. */
+GRAZE_API graze_status graze_get_potentially_colliding_set(graze_context* context, const graze_element** elements,
+                                                           uint64_t* count);
+
+/* The chromatic decomposition: a colour for each triangle, such that no two triangles of one colour share a vertex
+ * or a neighbour. Any context gives it. It lasts until the mesh is removed or given new geometry. */
+GRAZE_API graze_status graze_get_colouring(graze_context* context, graze_mesh mesh, const uint32_t** colours,
+                                           uint64_t* count, uint32_t* colour_count);
+
+/* The last query's work. Unlike results, these depend on the method and the machine. */
+typedef struct graze_stats {
+  uint32_t struct_size;
+  graze_backend backend;
+  graze_method method;
+  graze_simd simd;
+  uint32_t threads;
+  uint32_t host_waits;            /* cuda: times that the host waited for the GPUs */
+  uint64_t box_tests;             /* pairs of boxes that the method compared; for fuzzy-sweep, the sweep's pairs */
+  uint64_t candidates;            /* pairs of elements or features that passed culling */
+  uint64_t narrow_tests;          /* pairs tested in doubles */
+  uint64_t exact_tests;           /* pairs that needed exact arithmetic */
+  uint64_t capped;                /* pairs with GRAZE_PAIR_CAPPED */
+  uint64_t bytes_read;            /* stream: bytes of the bit pyramid that were read */
+  uint64_t occlusion_queries;     /* gl */
+  uint64_t potentially_colliding; /* cullide, quick-cullide, chromatic */
+  uint64_t host_bytes;            /* held now, results included */
+  uint64_t result_bytes;          /* the part of host_bytes that holds and sorts results */
+  uint64_t device_bytes;          /* held now, on all GPUs */
+  uint64_t allocations;           /* host and device, since the context was created */
+  double update_ms;               /* boxes, trees and clusters */
+  double search_ms;               /* culling and the narrow phase, which run interleaved */
+  double sort_ms;                 /* sorting, and writing the records */
+} graze_stats;
+#define GRAZE_STATS_INIT GRAZE_INIT(graze_stats)
+
+GRAZE_API graze_status graze_get_stats(graze_context* context, graze_stats* stats);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

@@ -1,0 +1,270 @@
+// A thin C++20 wrapper of graze.h: ownership, exceptions, spans and, where Eigen is installed, its matrices.
+// SPDX-License-Identifier: Apache-2.0
+#pragma once
+
+#include <graze/graze.h>
+#include <graze/graze_gl.h>
+
+#include <memory>
+#include <span>
+#include <stdexcept>
+#include <type_traits>
+#include <vector>
+
+#if !defined(GRAZE_NO_EIGEN) && __has_include(<Eigen/Geometry>)
+#include <Eigen/Geometry>
+#define GRAZE_HAS_EIGEN 1
+#endif
+
+namespace graze {
+
+class Error : public std::runtime_error {
+ public:
+  Error(graze_status status, const char* message) : std::runtime_error(message), status_(status) {}
+  [[nodiscard]] graze_status status() const { return status_; }
+
+ private:
+  graze_status status_;
+};
+
+template <class T>
+constexpr graze_type type_of() {
+  static_assert(std::is_same_v<T, float> || std::is_same_v<T, double> ||
+                    (std::is_integral_v<T> && (sizeof(T) == 2 || sizeof(T) == 4)),
+                "Graze reads floats, doubles, and integers of 16 or 32 bits");
+  if constexpr (std::is_integral_v<T>) return sizeof(T) == 2 ? GRAZE_U16 : GRAZE_U32;
+  return sizeof(T) == 4 ? GRAZE_F32 : GRAZE_F64;
+}
+
+// A graze_view with `Columns` scalars in a row. It does not own what it is made from.
+template <int Columns>
+class Rows {
+ public:
+  // NOLINTBEGIN(google-explicit-constructor): containers convert at the call
+  Rows() = default;
+  Rows(const graze_view& view) : view_(view) {}
+
+  // Scalars, one row after another.
+  template <class Range>
+  requires std::is_arithmetic_v<std::remove_cvref_t<decltype(*std::declval<const Range&>().data())>> &&
+      (!requires(const Range& r) { r.cols(); })Rows(const Range& scalars)
+      : view_(graze_host_view(scalars.data(), scalars.size() / Columns, type_of<typename Range::value_type>())) {
+    if (scalars.size() % Columns != 0) throw Error(GRAZE_ERROR_INVALID_ARGUMENT, "an array ends in part of a row");
+  }
+
+#ifdef GRAZE_HAS_EIGEN
+  // A row for each row. Anything but a row-major matrix is copied.
+  template <class Derived>
+  Rows(const Eigen::MatrixBase<Derived>& matrix) {
+    using Scalar = typename Derived::Scalar;
+    using Packed = Eigen::Matrix<Scalar, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
+    if (matrix.size() == 0) return;
+    if (matrix.cols() != Columns) throw Error(GRAZE_ERROR_INVALID_ARGUMENT, "a matrix has the wrong number of columns");
+    const auto rows = std::make_shared<const Eigen::Ref<const Packed>>(matrix.derived());
+    view_ = graze_host_view(rows->data(), static_cast<uint64_t>(rows->rows()), type_of<Scalar>());
+    view_.stride = static_cast<uint64_t>(rows->outerStride()) * sizeof(Scalar);
+    keep_ = rows;
+  }
+#endif
+  // NOLINTEND(google-explicit-constructor)
+
+  [[nodiscard]] const graze_view& view() const { return view_; }
+
+ private:
+  graze_view view_{};
+  std::shared_ptr<const void> keep_;
+};
+
+struct Geometry {
+  Rows<3> positions{};
+  Rows<3> triangles{};
+  Rows<2> edges{};
+  Rows<1> points{};
+
+  [[nodiscard]] graze_geometry raw() const {
+    return {sizeof(graze_geometry), 0, positions.view(), triangles.view(), edges.view(), points.view()};
+  }
+};
+
+// The C structs, initialised.
+template <class Raw>
+struct Sized : Raw {
+  Sized() : Raw(graze_sized<Raw>()) {}
+};
+using Options = Sized<graze_context_options>;
+using Settings = Sized<graze_mesh_settings>;
+using Query = Sized<graze_query>;
+using Picture = Sized<graze_picture>;
+
+// It lasts until the context's next query.
+struct Result {
+  graze_result raw = GRAZE_RESULT_INIT;
+
+  [[nodiscard]] uint64_t count() const { return raw.count; }
+  [[nodiscard]] double earliest() const { return raw.earliest; }
+  [[nodiscard]] std::span<const graze_pair> pairs() const { return records(raw.pairs); }
+  [[nodiscard]] std::span<const graze_segment> segments() const { return records(raw.segments); }
+  [[nodiscard]] std::span<const graze_contact> contacts() const { return records(raw.contacts); }
+
+ private:
+  template <class T>
+  std::span<const T> records(const T* first) const {
+    return {first, first != nullptr ? static_cast<size_t>(raw.count) : 0};
+  }
+};
+
+inline graze_backend_info describe(graze_backend backend) {
+  graze_backend_info info = GRAZE_BACKEND_INFO_INIT;
+  const graze_status status = graze_describe_backend(backend, &info);
+  if (status != GRAZE_OK) throw Error(status, "there is no such back end");
+  return info;
+}
+
+// graze.h documents each call. Every failure is thrown as an Error.
+class Context {
+ public:
+  explicit Context(const graze_context_options& options = Options()) {
+    graze_context* context = nullptr;
+    char message[320];
+    const graze_status status = graze_create(&options, &context, message, sizeof message);
+    if (status != GRAZE_OK) throw Error(status, message);
+    context_.reset(context);
+  }
+
+  [[nodiscard]] graze_context* get() const { return context_.get(); }
+
+  graze_mesh add_mesh(const Geometry& geometry, const graze_mesh_settings& settings = Settings()) {
+    const graze_geometry raw = geometry.raw();
+    return make<graze_mesh>(graze_add_mesh, &raw, &settings);
+  }
+  void remove_mesh(graze_mesh mesh) { check(graze_remove_mesh(get(), mesh)); }
+  void set_geometry(graze_mesh mesh, const Geometry& geometry) {
+    const graze_geometry raw = geometry.raw();
+    check(graze_set_geometry(get(), mesh, &raw));
+  }
+  void set_settings(graze_mesh mesh, const graze_mesh_settings& settings) {
+    check(graze_set_settings(get(), mesh, &settings));
+  }
+  void set_positions(graze_mesh mesh, const Rows<3>& start) {
+    check(graze_set_positions(get(), mesh, &start.view(), nullptr));
+  }
+  void set_positions(graze_mesh mesh, const Rows<3>& start, const Rows<3>& end) {
+    check(graze_set_positions(get(), mesh, &start.view(), &end.view()));
+  }
+  void set_excluded_pairs(std::span<const graze_pair> pairs) {
+    check(graze_set_excluded_pairs(get(), pairs.data(), pairs.size()));
+  }
+
+  graze_shape add_shape(const Geometry& geometry) {
+    const graze_geometry raw = geometry.raw();
+    return make<graze_shape>(graze_add_shape, &raw);
+  }
+  void remove_shape(graze_shape shape) { check(graze_remove_shape(get(), shape)); }
+  graze_mesh add_instance(graze_shape shape, const graze_mesh_settings& settings = Settings()) {
+    return make<graze_mesh>(graze_add_instance, shape, &settings);
+  }
+  void set_transforms(std::span<const graze_mesh> instances, const Rows<12>& start) {
+    transform(instances, start, nullptr);
+  }
+  void set_transforms(std::span<const graze_mesh> instances, const Rows<12>& start, const Rows<12>& end) {
+    transform(instances, start, &end.view());
+  }
+#ifdef GRAZE_HAS_EIGEN
+  template <class Scalar, int Mode>
+  void set_transform(graze_mesh instance, const Eigen::Transform<Scalar, 3, Mode>& start) {
+    const Eigen::Matrix<Scalar, 3, 4, Eigen::RowMajor> rows = start.affine();
+    set_transforms({&instance, 1}, graze_host_view(rows.data(), 1, type_of<Scalar>()));
+  }
+#endif
+
+  Result intersect(const graze_query& query = Query()) { return ask(graze_intersect, &query); }
+  Result proximity(const graze_query& query) { return ask(graze_proximity, &query); }
+  Result proximity(double distance) { return proximity(at(distance)); }
+  Result ccd(const graze_query& query) { return ask(graze_ccd, &query); }
+  Result ccd(double separation = 0) { return ccd(at(separation)); }
+  // Infinity without a contact.
+  double earliest_impact(double separation = 0) {
+    Query query = at(separation);
+    query.report = GRAZE_REPORT_EARLIEST;
+    return ccd(query).earliest();
+  }
+  std::span<const double> vertex_times(graze_mesh mesh) { return list<double>(graze_get_vertex_times, mesh); }
+
+  Result overlapping_meshes(double distance = 0, bool swept = false) {
+    return ask(graze_overlapping_meshes, distance, swept ? 1U : 0U);
+  }
+  std::span<const graze_index_pair> overlapping_boxes(const Rows<6>& boxes) {
+    return list<graze_index_pair>(graze_overlapping_boxes, &boxes.view());
+  }
+  graze_closest mesh_distance(graze_mesh a, graze_mesh b) { return make<graze_closest>(graze_mesh_distance, a, b); }
+  std::vector<graze_ray_hit> cast_rays(std::span<const graze_ray> rays) {
+    std::vector<graze_ray_hit> hits(rays.size());
+    check(graze_cast_rays(get(), rays.data(), rays.size(), hits.data()));
+    return hits;
+  }
+
+  std::span<const graze_element> potentially_colliding_set() {
+    return list<graze_element>(graze_get_potentially_colliding_set);
+  }
+  std::span<const uint32_t> colouring(graze_mesh mesh, uint32_t* colour_count = nullptr) {
+    const uint32_t* colours = nullptr;
+    uint64_t count = 0;
+    uint32_t unused = 0;
+    check(graze_get_colouring(get(), mesh, &colours, &count, colour_count != nullptr ? colour_count : &unused));
+    return {colours, static_cast<size_t>(count)};
+  }
+  std::vector<uint8_t> draw(const graze_picture& picture) {
+    const bool sane = picture.width <= 8192 && picture.height <= 8192;
+    std::vector<uint8_t> rgb(sane ? size_t{3} * picture.width * picture.height : 0);
+    check(graze_draw(get(), &picture, rgb.data()));
+    return rgb;
+  }
+  graze_stats stats() {
+    graze_stats result = GRAZE_STATS_INIT;
+    check(graze_get_stats(get(), &result));
+    return result;
+  }
+  void cancel() noexcept { graze_cancel(get()); }
+
+ private:
+  struct Destroy {
+    void operator()(graze_context* context) const noexcept { graze_destroy(context); }
+  };
+
+  void check(graze_status status) const {
+    if (status != GRAZE_OK) throw Error(status, graze_error_message(get()));
+  }
+  static Query at(double distance) {
+    Query query;
+    query.distance = distance;
+    return query;
+  }
+  void transform(std::span<const graze_mesh> instances, const Rows<12>& start, const graze_view* end) {
+    if (instances.size() != start.view().count)
+      throw Error(GRAZE_ERROR_INVALID_ARGUMENT, "each instance needs one transform");
+    check(graze_set_transforms(get(), instances.data(), &start.view(), end));
+  }
+  template <class T, class Function, class... Arguments>
+  T make(Function function, Arguments... arguments) {
+    T value{};
+    check(function(get(), arguments..., &value));
+    return value;
+  }
+  template <class Function, class... Arguments>
+  Result ask(Function function, Arguments... arguments) {
+    Result result;
+    check(function(get(), arguments..., &result.raw));
+    return result;
+  }
+  template <class T, class Function, class... Arguments>
+  std::span<const T> list(Function function, Arguments... arguments) {
+    const T* first = nullptr;
+    uint64_t count = 0;
+    check(function(get(), arguments..., &first, &count));
+    return {first, static_cast<size_t>(count)};
+  }
+
+  std::unique_ptr<graze_context, Destroy> context_;
+};
+
+}  // namespace graze

@@ -1,0 +1,78 @@
+// Parallel loops, on oneTBB or on the engine's job system.
+#pragma once
+
+#include <atomic>
+#include <cfenv>
+
+#include "scene/callback.hpp"
+#include "scene/memory.hpp"
+
+namespace grz {
+
+// Rounds to nearest, keeps subnormals and masks traps for its life, whatever mode the host has set.
+class StandardFloats {
+ public:
+  StandardFloats() {
+    std::fegetenv(&host_);
+    std::fesetenv(FE_DFL_ENV);
+  }
+  ~StandardFloats() { std::fesetenv(&host_); }
+  StandardFloats(const StandardFloats&) = delete;
+  StandardFloats& operator=(const StandardFloats&) = delete;
+
+ private:
+  std::fenv_t host_{};
+};
+
+class ThreadPool;
+
+class Executor {
+ public:
+  Executor(const graze_context_options& options, Memory& memory);
+  ~Executor();
+
+  [[nodiscard]] u32 workers() const { return shares_.count(); }
+
+  // Calls body(begin, end, worker) over [0, count) in ranges of `grain`. One worker's calls never overlap.
+  // An exception from any call ends the loop and is thrown here.
+  using Body = Callback<void(u64, u64, u32)>;
+  void for_ranges(u64 count, u64 grain, Body body);
+
+  // Calls body(index).
+  template <class F>
+  void for_each(u64 count, u64 grain, const F& body) {
+    for_ranges(count, grain, [&body](u64 begin, u64 end, u32) {
+      for (u64 i = begin; i < end; ++i) body(i);
+    });
+  }
+
+  // Only a query can be cancelled, so that a change to a mesh is never left half done.
+  void begin_query() { state_ = State::querying; }
+  void end_query() { state_ = State::idle; }
+  void cancel() {
+    State expected = State::querying;
+    state_.compare_exchange_strong(expected, State::cancelled);
+  }
+  void stop_if_cancelled() const {
+    if (state_.load(std::memory_order_relaxed) == State::cancelled) fail(GRAZE_ERROR_CANCELLED, "cancelled");
+  }
+
+ private:
+  enum class State { idle, querying, cancelled };
+  // A worker takes its own share first, so that from loop to loop it meets data that its cache holds.
+  struct alignas(64) Share {
+    u64 next;
+    u64 end;
+  };
+  struct Loop;
+
+  void work(Loop& loop, u32 worker) noexcept;
+
+  decltype(graze_context_options::run_tasks) run_tasks_;
+  void* user_;
+  Array<Share> shares_;
+  Owned<ThreadPool> pool_;
+  std::atomic<State> state_{State::idle};
+};
+
+}  // namespace grz

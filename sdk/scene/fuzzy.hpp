@@ -1,0 +1,138 @@
+// The formulas of the fuzzy-sweep method, after Mainzer and Zachmann, "Collision Detection Based on Fuzzy Scene
+// Subdivision".
+#pragma once
+
+#include <Eigen/Eigenvalues>
+
+#include "scene/element.hpp"
+
+namespace grz::fuzzy {
+
+constexpr int kMaxClusters = GRAZE_MAX_CLUSTERS;
+constexpr int kColdIterations = 8;  // when the centres are new
+constexpr int kWarmIterations = 1;
+
+GRAZE_HD inline u32 cluster_count(u32 wanted, u64 elements) {
+  return wanted != 0 ? wanted : static_cast<u32>(clamped<u64>(elements / 1024, 1, kMaxClusters));
+}
+
+// The element whose centroid is cluster k's first centre.
+GRAZE_HD inline u64 seed_element(u32 k, u32 clusters, u64 elements) {
+  return (2 * u64{k} + 1) * elements / clusters / 2;
+}
+
+// A ball that holds an element throughout its motion, padding included.
+struct alignas(16) Ball {
+  Vec3f centre;
+  float radius;
+
+  GRAZE_HD static Ball around(const Element& e) {
+    Vec3f sum{};
+    for (int i = 0; i < 3; ++i) sum = sum + e.at[0][i] + e.at[1][i];
+    const Vec3f centre = sum * (1.0F / 6);
+    float squared = 0;
+    for (int i = 0; i < 6; ++i) {
+      const Vec3f arm = e.at[i / 3][i % 3] - centre;
+      squared = greater(squared, dot(arm, arm));
+    }
+    return {centre, std::sqrt(squared) + e.pad()};
+  }
+};
+
+GRAZE_HD inline float closeness(const Vec3f& point, const Vec3f& centre) {
+  return 1 / (dot(point - centre, point - centre) + 1e-20F);
+}
+
+// With fuzziness 2, a point's membership of a cluster is its share of the point's closeness to all of them, and its
+// weight in the cluster's next centre is the square of that.
+GRAZE_HD inline float weight(float closeness, float total_closeness) {
+  return (closeness / total_closeness) * (closeness / total_closeness);
+}
+
+// Sums are kept as integers, so that they do not depend on the order of addition, and every GPU finds the same
+// clusters. Each value added is below 2^33 units.
+constexpr float kFixedPoint = 0x1p24F;
+
+struct CentreSums {
+  long long sum[4];  // weighted x, y and z, and the weight
+
+  // A cluster that attracts nothing keeps its centre.
+  GRAZE_HD void move(Vec3f& centre) const {
+    for (int k = 0; k < 3 && sum[3] > 0; ++k) {
+      centre[k] = static_cast<float>(static_cast<double>(sum[k]) / static_cast<double>(sum[3]));
+    }
+  }
+};
+
+// The clusters that an element joins. If two elements meet at a point, the cluster nearest to that point is within
+// 2 * radius of being the nearest to each, so both join it. The factor covers the rounding of the distances.
+GRAZE_HD inline float joining_distance(float nearest, float radius) { return (nearest + 2 * radius) * (1 + 0x1p-19F); }
+
+GRAZE_HD inline u32 clusters_joined(const Ball& ball, const Vec3f* centres, u32 clusters) {
+  float nearest = 1e30F;
+  for (u32 k = 0; k < clusters; ++k) nearest = lesser(nearest, length(ball.centre - centres[k]));
+  u32 joined = 0;
+  for (u32 k = 0; k < clusters; ++k) {
+    if (length(ball.centre - centres[k]) <= joining_distance(nearest, ball.radius)) joined |= 1U << k;
+  }
+  return joined;
+}
+
+// A pair belongs to the lowest cluster that holds both, so a cluster skips the pairs that share one of these. A pair
+// that meets has overlapping boxes in that cluster's frame, as in any other.
+GRAZE_HD inline u32 lower_clusters(u32 cluster, u32 joined) { return joined & ((1U << cluster) - 1); }
+
+// Sums over a cluster's members of 1, d and the products of d, with d relative to the cluster's centre.
+struct Moments {
+  static constexpr int kCount = 10;
+  double sum[kCount];
+
+  GRAZE_HD static Moments of(const Vec3f& d) {
+    const Vec3 x = cast<double>(d);
+    return {{1, x[0], x[1], x[2], x[0] * x[0], x[0] * x[1], x[0] * x[2], x[1] * x[1], x[1] * x[2], x[2] * x[2]}};
+  }
+};
+
+struct Axes {
+  Vec3f axis[3];  // unit, the first principal component first
+
+  GRAZE_HD static Axes of_world() { return {{{1, 0, 0}, {0, 1, 0}, {0, 0, 1}}}; }
+
+  GRAZE_HD static Axes principal(const Moments& moments) {
+    const double* s = moments.sum;
+    if (s[0] < 2) return of_world();
+    const Eigen::Vector3d mean = Eigen::Vector3d(s[1], s[2], s[3]) / s[0];
+    Eigen::Matrix3d covariance;
+    covariance << s[4], s[5], s[6], s[5], s[7], s[8], s[6], s[8], s[9];
+    covariance = covariance / s[0] - mean * mean.transpose();
+    Eigen::SelfAdjointEigenSolver<Eigen::Matrix3d> solver;
+    solver.computeDirect(covariance);
+    Axes axes{};
+    for (int i = 0; i < 3; ++i) {
+      const auto column = solver.eigenvectors().col(2 - i);
+      const Vec3 direction{column(0), column(1), column(2)};
+      if (!(std::fabs(dot(direction, direction) - 1) < 1e-7)) return of_world();
+      axes.axis[i] = cast<float>(direction);
+    }
+    return axes;
+  }
+
+  // The element's padded boxes in this frame.
+  [[nodiscard]] GRAZE_HD MovingBox box_of(const Element& e) const {
+    MovingBox box{};
+    for (int time = 0; time < 2; ++time) {
+      box.at[time] = Box::none();
+      for (const Vec3f& p : e.at[time]) box.at[time].include(Vec3f{dot(p, axis[0]), dot(p, axis[1]), dot(p, axis[2])});
+      box.at[time] = box.at[time].padded(e.pad() * (1 + 0x1p-20F));
+    }
+    return box;
+  }
+};
+
+// Sorting these orders members by cluster, and then by where they begin along its axis.
+GRAZE_HD inline u64 sweep_key(u32 cluster, float place) {
+  const u32 bits = bits_as<u32>(place + 0.0F);  // adding zero makes -0 positive
+  return u64{cluster} << 32 | ((bits >> 31) != 0 ? ~bits : bits | 0x80000000U);
+}
+
+}  // namespace grz::fuzzy

@@ -1,0 +1,229 @@
+#include "scene/scene.hpp"
+
+#include "scene/narrow.hpp"
+
+namespace grz {
+
+u32 Scene::store(Owned<Geometry> geometry) {
+  const bool reuse = !free_geometries_.empty();
+  const u32 slot = reuse ? free_geometries_.back() : geometries_.count();
+  if (slot >= GRAZE_MAX_MESHES) reject("a context holds at most %d meshes and shapes", GRAZE_MAX_MESHES);
+  free_geometries_.reserve(size_t{slot} + 1);  // so that releasing cannot fail
+  Geometry& stored = geometries_.put(slot, std::move(geometry));
+  if (reuse) free_geometries_.pop_back();
+  stored.built = stored.moved = ++clock_;
+  return slot;
+}
+
+void Scene::release(u32 geometry) {
+  if (--geometries_[geometry].users != 0) return;
+  geometries_.erase(geometry);
+  free_geometries_.push_back(geometry);
+}
+
+void Scene::reserve_body() {
+  if (removed_ > bodies_.size() / 2) close_gaps();
+  if (free_slot_ == kNone && ranks_.size() >= GRAZE_MAX_MESHES) {
+    reject("a context holds at most %d meshes", GRAZE_MAX_MESHES);
+  }
+  bodies_.reserve(bodies_.size() + 1);
+  ranks_.reserve(ranks_.size() + 1);
+  transforms_[0].reserve(bodies_.size() + 1);
+  if (has_end_transforms()) transforms_[1].reserve(bodies_.size() + 1);
+}
+
+graze_mesh Scene::add_body(u32 geometry, u16 flags, const graze_mesh_settings& settings) {
+  if (free_slot_ == kNone) {
+    free_slot_ = ranks_.count();
+    ranks_.push_back(kNone);
+  }
+  const u32 slot = std::exchange(free_slot_, ranks_[free_slot_]);
+  const graze_mesh id = ++meshes_added_ << kSlotBits | slot;
+  ranks_[slot] = bodies_.count();
+  restructured_ = ++clock_;
+  bodies_.push_back({id, clock_, 0, geometry, 0, 0, flags, 0});
+  transforms_[0].push_back(Transform::identity());
+  if (has_end_transforms()) transforms_[1].push_back(Transform::identity());
+  ++geometries_[geometry].users;
+  set_settings(ranks_[slot], settings);
+  return id;
+}
+
+graze_mesh Scene::add_mesh(Owned<Geometry> geometry, const graze_mesh_settings& settings) {
+  reserve_body();
+  return add_body(store(std::move(geometry)), 0, settings);
+}
+
+graze_shape Scene::add_shape(Owned<Geometry> geometry) {
+  const u32 slot = store(std::move(geometry));
+  geometries_[slot].users = 1;
+  return geometries_[slot].shape = kShapeBit | clock_ << kSlotBits | slot;
+}
+
+graze_mesh Scene::add_instance(graze_shape shape, const graze_mesh_settings& settings) {
+  const u32 geometry = find_shape(shape);
+  reserve_body();
+  return add_body(geometry, Body::kInstance, settings);
+}
+
+void Scene::remove_mesh(u32 body) {
+  const graze_mesh id = bodies_[body].id;
+  forget_excluded(id, true);
+  release(bodies_[body].geometry);
+  bodies_[body].flags |= Body::kRemoved;
+  ranks_[slot_of(id)] = std::exchange(free_slot_, slot_of(id));
+  ++removed_;
+  restructured_ = refiltered_ = ++clock_;
+}
+
+void Scene::remove_shape(graze_shape shape) {
+  const u32 geometry = find_shape(shape);
+  geometries_[geometry].shape = 0;
+  release(geometry);
+}
+
+void Scene::set_geometry(u32 body, Owned<Geometry> geometry) {
+  Geometry& stored = geometries_.put(bodies_[body].geometry, std::move(geometry));
+  stored.users = 1;
+  forget_excluded(bodies_[body].id, false);
+  mark_moved(body);
+  stored.built = restructured_ = refiltered_ = clock_;
+}
+
+void Scene::set_settings(u32 body, const graze_mesh_settings& settings) {
+  Body& b = bodies_[body];
+  const bool self = (settings.flags & GRAZE_MESH_SELF) != 0 ||
+                    ((settings.flags & GRAZE_MESH_NO_SELF) == 0 && !b.has(Body::kInstance));
+  b.flags = static_cast<u16>((b.flags & (Body::kInstance | Body::kMoving)) | (self ? GRAZE_MESH_SELF : 0) |
+                             (settings.flags & (GRAZE_MESH_STATIC | GRAZE_MESH_DISABLED)));
+  b.group = settings.group != 0 ? settings.group : 1;
+  b.mask = settings.mask != 0 ? settings.mask : ~u32{0};
+  b.ring = static_cast<u16>(settings.ring);
+  b.thickness = settings.thickness;
+  refiltered_ = ++clock_;
+}
+
+void Scene::mark_moved(u32 body) { bodies_[body].moved = geometry_of(body).moved = ++clock_; }
+
+void Scene::reserve_end_transforms() {
+  if (!has_end_transforms()) transforms_[1].assign(bodies_.size(), Transform::identity());
+}
+
+void Scene::set_transform(u32 body, const Transform& start, const Transform* end) {
+  Body& b = bodies_[body];
+  transforms_[0][body] = start;
+  if (end != nullptr) transforms_[1][body] = *end;
+  b.flags = static_cast<u16>(end != nullptr ? b.flags | Body::kMoving : b.flags & ~Body::kMoving);
+  b.moved = ++clock_;
+}
+
+void Scene::set_excluded(std::span<const graze_pair> pairs) {
+  for (size_t i = 0; i < pairs.size(); ++i) key_of(pairs[i], "excluded pair", i);
+  Array<graze_pair> copy(memory_);
+  copy.assign(pairs);
+  excluded_.swap(copy);
+  refiltered_ = ++clock_;
+}
+
+void Scene::forget_excluded(graze_mesh mesh, bool whole_meshes_too) {
+  excluded_.truncate(std::remove_if(excluded_.begin(), excluded_.end(), [&](const graze_pair& pair) {
+    return (pair.a.mesh == mesh || pair.b.mesh == mesh) && (whole_meshes_too || pair.kind != GRAZE_PAIR_MESHES);
+  }));
+}
+
+bool Scene::holds(graze_mesh mesh) const {
+  const u32 rank = slot_of(mesh) < ranks_.size() ? ranks_[slot_of(mesh)] : kNone;
+  return rank < bodies_.size() && bodies_[rank].id == mesh && !bodies_[rank].has(Body::kRemoved);
+}
+
+u32 Scene::find(graze_mesh mesh) const {
+  if (!holds(mesh)) fail(GRAZE_ERROR_STALE_ID, "mesh id %#" PRIx64 " is stale: it was removed, or never added", mesh);
+  return ranks_[slot_of(mesh)];
+}
+
+u32 Scene::find_shape(graze_shape shape) const {
+  const Geometry* geometry = geometries_.find(slot_of(shape));
+  if (shape == 0 || geometry == nullptr || geometry->shape != shape) {
+    fail(GRAZE_ERROR_STALE_ID, "shape id %#" PRIx64 " is stale: it was removed, or never added", shape);
+  }
+  return slot_of(shape);
+}
+
+u32 Scene::side_number(const graze_pair& pair, int side, const char* what, u64 number) {
+  const graze_feature& feature = side == 0 ? pair.a : pair.b;
+  Topology& topology = geometry_of(find(feature.mesh)).topology;
+  const u32 low = lesser(feature.index, feature.index2);
+  const u32 high = greater(feature.index, feature.index2);
+  const bool loose = pair.kind == GRAZE_PAIR_ET || pair.kind == GRAZE_PAIR_VE || pair.kind == GRAZE_PAIR_VV;
+  const u32 index = feature.index;
+  switch (side_size(pair.kind, side)) {
+    case 3:
+      if (index < topology.view().triangle_count) return index;
+      reject("%s %" PRIu64 ": triangle %u of %u", what, number, index, topology.view().triangle_count);
+    case 2: {
+      const u32 primitive = loose ? topology.find_loose({{low, high, high}}, 2) : 0;
+      if (pair.kind != GRAZE_PAIR_ET) topology.need_features();
+      const u32 found = pair.kind == GRAZE_PAIR_ET ? primitive : topology.find_edge(low, high);
+      if (found != kNone && primitive != kNone) return found;
+      reject("%s %" PRIu64 ": no %sedge joins vertices %u and %u", what, number, loose ? "loose " : "", low, high);
+    }
+    case 1:
+      if (loose ? topology.find_loose({{index, index, index}}, 1) != kNone
+                : index < topology.view().vertex_count && topology.uses(index)) {
+        return index;
+      }
+      reject("%s %" PRIu64 ": vertex %u is not %s", what, number, index, loose ? "a loose point" : "in use");
+    default: return 0;
+  }
+}
+
+PairKey Scene::key_of(const graze_pair& pair, const char* what, u64 number) {
+  if (pair.kind > GRAZE_PAIR_MESHES) reject("%s %" PRIu64 ": there is no kind %u", what, number, pair.kind);
+  const u32 number_a = side_number(pair, 0, what, number);
+  const u32 number_b = side_number(pair, 1, what, number);
+  return PairKey::of(pair.kind, find(pair.a.mesh), number_a, find(pair.b.mesh), number_b);
+}
+
+void Scene::close_gaps() {
+  u32 kept = 0;
+  for (u32 rank = 0; rank < bodies_.size(); ++rank) {
+    if (bodies_[rank].has(Body::kRemoved)) continue;
+    bodies_[kept] = bodies_[rank];
+    transforms_[0][kept] = transforms_[0][rank];
+    if (has_end_transforms()) transforms_[1][kept] = transforms_[1][rank];
+    ranks_[slot_of(bodies_[kept].id)] = kept;
+    ++kept;
+  }
+  bodies_.resize(kept);
+  transforms_[0].resize(kept);
+  if (has_end_transforms()) transforms_[1].resize(kept);
+  removed_ = 0;
+}
+
+void Scene::prepare(bool features) {
+  if (removed_ != 0) close_gaps();
+  if (filters_prepared_ != refiltered_) {
+    for (const Body& b : bodies_) geometries_[b.geometry].topology.need_rings(b.ring);
+    excluded_keys_.reset(excluded_.size());
+    for (size_t i = 0; i < excluded_.size(); ++i) excluded_keys_[i] = key_of(excluded_[i], "excluded pair", i);
+    std::sort(excluded_keys_.begin(), excluded_keys_.end());
+    filters_prepared_ = refiltered_;
+  }
+  geometry_views_.reset(geometries_.count());
+  for (u32 slot = 0; slot < geometries_.count(); ++slot) {
+    Geometry* geometry = geometries_.find(slot);
+    if (geometry != nullptr && features) geometry->topology.need_features();
+    geometry_views_[slot] = geometry != nullptr ? geometry->view() : GeometryView{};
+  }
+  view_ = {bodies_.data(),         {transforms_[0].data(), transforms_[1].data()},
+           geometry_views_.data(), excluded_keys_.data(),
+           excluded_keys_.size(),  bodies_.count()};
+}
+
+void Scene::count_before(u32 GeometryView::*count, Array<u64>& before) const {
+  before.reset(bodies_.size() + 1);
+  before[0] = 0;
+  for (u32 rank = 0; rank < bodies_.size(); ++rank) before[rank + 1] = before[rank] + view_.geometry(rank).*count;
+}
+
+}  // namespace grz

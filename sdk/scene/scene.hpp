@@ -1,0 +1,86 @@
+// The meshes of a context: their ids, ranks, geometry, transforms and filters. Input has been validated by now.
+#pragma once
+
+#include "scene/geometry.hpp"
+
+namespace grz {
+
+class Scene {
+ public:
+  explicit Scene(Memory& memory) : memory_(memory) {}
+
+  // ---- Changes. Each happens in full or not at all. ----
+  graze_mesh add_mesh(Owned<Geometry> geometry, const graze_mesh_settings& settings);
+  graze_shape add_shape(Owned<Geometry> geometry);
+  graze_mesh add_instance(graze_shape shape, const graze_mesh_settings& settings);
+  void remove_mesh(u32 body);
+  void remove_shape(graze_shape shape);
+  void set_geometry(u32 body, Owned<Geometry> geometry);
+  void set_settings(u32 body, const graze_mesh_settings& settings);
+  void mark_moved(u32 body);
+  void reserve_end_transforms();
+  void set_transform(u32 body, const Transform& start, const Transform* end);
+  void set_excluded(std::span<const graze_pair> pairs);
+
+  // The body of a mesh. It holds until the next call to prepare.
+  [[nodiscard]] u32 find(graze_mesh mesh) const;
+  // The key of a pair that a caller names. `what` and `number` go into the error.
+  PairKey key_of(const graze_pair& pair, const char* what, u64 number);
+
+  // Closes the gaps that removed meshes left in the ranks, and derives what the query needs.
+  void prepare(bool features);
+
+  [[nodiscard]] const SceneView& view() const { return view_; }  // as of prepare
+  [[nodiscard]] const Body& body(u32 rank) const { return bodies_[rank]; }
+  [[nodiscard]] Geometry& geometry_of(u32 body) const { return geometries_[bodies_[body].geometry]; }
+  [[nodiscard]] const Slots<Geometry>& geometries() const { return geometries_; }
+  [[nodiscard]] bool has_end_transforms() const { return !transforms_[1].empty(); }
+
+  // A slot is a small number that stays with a mesh while ranks change.
+  static u32 slot_of(u64 id) { return static_cast<u32>(id & GRAZE_MAX_MESHES); }
+  // How errors name a mesh: by how many were added before it.
+  static u64 number_of(graze_mesh mesh) { return (mesh >> kSlotBits) - 1; }
+  [[nodiscard]] u64 meshes_added() const { return meshes_added_; }
+  [[nodiscard]] bool holds(graze_mesh mesh) const;
+
+  // The clock ticks at each change. Back ends compare these to see what they must redo.
+  [[nodiscard]] u64 clock() const { return clock_; }
+  [[nodiscard]] u64 restructured() const { return restructured_; }  // a mesh came, went or got new geometry
+  [[nodiscard]] u64 refiltered() const { return refiltered_; }      // that, or settings or excluded pairs changed
+
+  // For each body and one more, how many vertices or primitives come before it.
+  void count_before(u32 GeometryView::*count, Array<u64>& before) const;
+
+ private:
+  static constexpr int kSlotBits = 24;
+  static constexpr u64 kShapeBit = u64{1} << 63;  // no shape's id is a mesh's
+
+  u32 store(Owned<Geometry> geometry);
+  void release(u32 geometry);
+  void reserve_body();
+  graze_mesh add_body(u32 geometry, u16 flags, const graze_mesh_settings& settings);
+  [[nodiscard]] u32 find_shape(graze_shape shape) const;
+  u32 side_number(const graze_pair& pair, int side, const char* what, u64 number);
+  void forget_excluded(graze_mesh mesh, bool whole_meshes_too);
+  void close_gaps();
+
+  Memory& memory_;
+  Array<Body> bodies_{memory_};
+  Array<Transform> transforms_[2] = {Array<Transform>(memory_), Array<Transform>(memory_)};
+  Array<u32> ranks_{memory_};  // by slot; a free slot holds the next free one
+  Slots<Geometry> geometries_{memory_};
+  Array<u32> free_geometries_{memory_};
+  Array<GeometryView> geometry_views_{memory_};
+  Array<graze_pair> excluded_{memory_};
+  Array<PairKey> excluded_keys_{memory_};
+  SceneView view_{};
+  u32 free_slot_ = kNone;
+  u32 removed_ = 0;
+  u64 meshes_added_ = 0;
+  u64 clock_ = 1;
+  u64 restructured_ = 1;
+  u64 refiltered_ = 1;
+  u64 filters_prepared_ = 0;
+};
+
+}  // namespace grz

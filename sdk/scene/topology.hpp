@@ -1,0 +1,57 @@
+// A mesh's connectivity, and what is derived from it on first use.
+#pragma once
+
+#include "scene/memory.hpp"
+#include "scene/view.hpp"
+
+namespace grz {
+
+class Topology {
+ public:
+  // `primitives` has valid indices, and holds triangles, then loose edges, then loose points. Repeats among the loose
+  // ones are dropped.
+  Topology(Memory& memory, u32 vertex_count, Array<Primitive> primitives, u32 triangle_count, u32 edge_count);
+
+  // Everything but positions.
+  [[nodiscard]] const GeometryView& view() const { return view_; }
+  [[nodiscard]] Memory& memory() const { return *memory_; }
+
+  // The primitives at a vertex, ascending, each once.
+  [[nodiscard]] std::span<const u32> incident(u32 vertex) const {
+    return {incident_.data() + incident_first_[vertex], incident_.data() + incident_first_[vertex + 1]};
+  }
+  [[nodiscard]] bool uses(u32 vertex) const { return incident_first_[vertex] != incident_first_[vertex + 1]; }
+  [[nodiscard]] bool uses_every_vertex() const { return uses_every_vertex_; }
+
+  void need_features();
+  [[nodiscard]] std::span<const Edge> edges() const { return edges_; }
+  [[nodiscard]] u32 find_edge(u32 a, u32 b) const;  // after need_features; kNone if there is none
+  [[nodiscard]] u32 find_loose(const Primitive& primitive, int corners) const;
+
+  // Each vertex keeps the vertices within half the ring: two are within it when those sets meet.
+  void need_rings(u32 ring);
+  [[nodiscard]] std::span<const u32> rings() const { return rings_; }
+
+  void need_colours();
+  [[nodiscard]] std::span<const u32> colours() const { return colours_; }  // by primitive
+  [[nodiscard]] u32 colour_count() const { return colour_count_; }
+
+ private:
+  void find_incidence();
+
+  Memory* memory_;
+  GeometryView view_{};
+  Array<Primitive> primitives_;
+  Array<u32> incident_first_{*memory_};
+  Array<u32> incident_{*memory_};
+  Array<Edge> edges_{*memory_};
+  Array<Ownership> ownership_{*memory_};
+  Array<u32> ring_first_{*memory_};
+  Array<u32> rings_{*memory_};
+  Array<u32> colours_{*memory_};
+  u32 ring_radius_ = 0;
+  u32 colour_count_ = 0;
+  bool uses_every_vertex_ = true;
+};
+
+}  // namespace grz
