@@ -77,6 +77,10 @@ if(GRAZE_WITH_CUDA)
   endif()
   set(CMAKE_CUDA_RUNTIME_LIBRARY None)  # linked by name, so that users of the static library need no nvcc
   enable_language(CUDA)
+  if(NOT CMAKE_CUDA20_STANDARD_COMPILE_OPTION)  # CMake 3.25.1 does not know that nvcc has C++20
+    set(CMAKE_CUDA20_STANDARD_COMPILE_OPTION -std=c++20)
+    set(CMAKE_CUDA20_EXTENSION_COMPILE_OPTION -std=c++20)
+  endif()
 endif()
 
 # Exact answers need each operation rounded as written, whatever flags an enclosing project has set.

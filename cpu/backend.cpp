@@ -106,24 +106,20 @@ void CpuBackend::test_neighbours(const Search& search) {
 }
 
 graze_result CpuBackend::gather(graze_stats& stats) {
-  graze_result result{};
+  u64 hits = 0;
   const Hit* first = nullptr;
   for (u32 i = 0; i < workers_.count(); ++i) {
     Worker& worker = workers_[i];
     worker.finish();
-    result.count += worker.count;
+    hits += worker.count;
     if (worker.count > 0 && (first == nullptr || worker.first.before(*first))) first = &worker.first;
     for (u64 graze_stats::*counter : {&graze_stats::box_tests, &graze_stats::candidates, &graze_stats::narrow_tests,
                                       &graze_stats::exact_tests, &graze_stats::capped, &graze_stats::bytes_read}) {
       stats.*counter += worker.stats.*counter;
     }
   }
-  const graze_report report = harvest_.query.report;
-  const bool timed = first != nullptr && harvest_.query.rules.type == QueryType::ccd && report != GRAZE_REPORT_ANY;
-  result.earliest = timed ? first->time : kInfinity;
-  if (report == GRAZE_REPORT_ANY || report == GRAZE_REPORT_EARLIEST) result.count = lesser<u64>(result.count, 1);
-  if (report == GRAZE_REPORT_EARLIEST && first != nullptr) harvest_.hits.push_back(*first);
-  return result;
+  if (harvest_.query.report == GRAZE_REPORT_EARLIEST && first != nullptr) harvest_.hits.push_back(*first);
+  return summarise(harvest_.query, hits, first != nullptr ? first->time : kInfinity);
 }
 
 void CpuBackend::sort_hits() {

@@ -81,10 +81,7 @@ float BoxTree::cost(int level) const {
   float sums[kWidth] = {};
   for (u32 index = 0; index < ceil_div(count_[level], kWidth); ++index) {
     const BoxBlock& b = block(0, level, index);
-    for (u32 i = 0; i < kWidth; ++i) {
-      const float size = (b.hi[0][i] - b.lo[0][i]) + (b.hi[1][i] - b.lo[1][i]) + (b.hi[2][i] - b.lo[2][i]);
-      sums[i] += greater(size, 0.0F) * greater(size, 0.0F);
-    }
+    for (u32 i = 0; i < kWidth; ++i) sums[i] += cost_of(b.get(i).size());
   }
   float total = 0;
   for (const float sum : sums) total += sum;

@@ -1,7 +1,7 @@
 // A complete 16-way tree of boxes. It stores no links: the children of entry i are block i of the level below.
 #pragma once
 
-#include "geometry/box.hpp"
+#include "scene/decay.hpp"
 #include "scene/executor.hpp"
 
 namespace grz::cpu {
@@ -76,19 +76,6 @@ struct Sited {
 
 // Orders items by median splits, such that each subtree of a BoxTree over them is compact.
 void order_for_tree(std::span<Sited> items, Executor* executor);
-
-// Says when a tree has decayed enough to be worth building again.
-class Decay {
- public:
-  void restart(float cost) { best_ = cost; }
-  bool exceeded(float cost, float factor) {
-    best_ = lesser(best_, cost);
-    return cost > factor * best_;
-  }
-
- private:
-  float best_ = 0;
-};
 
 // A tree over items that move independently. It refits, and reorders its leaves when it has decayed.
 class ItemTree {

@@ -13,10 +13,12 @@ void Clusters::set_balls(Executor& executor, u32 count, Callback<fuzzy::Ball(u32
   });
 }
 
-void Clusters::seed(u32 clusters) {
+void Clusters::seed(u32 clusters, bool all) {
   count_ = clusters;
-  for (u32 k = 0; k < clusters; ++k)
-    centres_[k] = centroid(static_cast<u32>(fuzzy::seed_element(k, clusters, ball_count_)));
+  for (u32 k = 0; k < clusters; ++k) {
+    if (all || fuzzy::has_merged(centres_, k))
+      centres_[k] = centroid(static_cast<u32>(fuzzy::seed_element(k, clusters, ball_count_)));
+  }
 }
 
 void Clusters::iterate(const Kernels& kernels, Executor& executor) {
@@ -24,8 +26,7 @@ void Clusters::iterate(const Kernels& kernels, Executor& executor) {
   executor.for_ranges(ball_count_, 2048, [&](u64 begin, u64 end, u32 worker) {
     float sums[fuzzy::kMaxClusters][4] = {};
     kernels.weigh(&balls_[begin / kWidth], static_cast<u32>(end - begin), centres_, count_, sums);
-    for (u32 i = 0; i < 4 * count_; ++i)
-      sums_[worker].of[i / 4].sum[i % 4] += std::llround(sums[i / 4][i % 4] * fuzzy::kFixedPoint);
+    for (u32 i = 0; i < 4 * count_; ++i) sums_[worker].of[i / 4].sum[i % 4] += fuzzy::fixed_point(sums[i / 4][i % 4]);
   });
   for (u32 k = 0; k < count_; ++k) {
     fuzzy::CentreSums total{};

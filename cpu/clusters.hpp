@@ -11,8 +11,8 @@ class Clusters {
   explicit Clusters(Memory& memory) : balls_(memory), sums_(memory), joined_(memory) {}
 
   void set_balls(Executor& executor, u32 count, Callback<fuzzy::Ball(u32)> ball_of);
-  // Spreads new centres over the balls.
-  void seed(u32 clusters);
+  // Spreads new centres over the balls: all of them, or those that have merged.
+  void seed(u32 clusters, bool all);
   void iterate(const Kernels& kernels, Executor& executor);
   void assign(const Kernels& kernels, Executor& executor);
 

@@ -48,7 +48,7 @@ class FuzzySweep final : public Method {
     clusters_.set_balls(executor, soup_.count(), [&](u32 i) { return fuzzy::Ball::around(soup_[i]); });
     const u32 wanted = fuzzy::cluster_count(search.services.options.clusters, soup_.count());
     const bool cold = wanted != clusters_.count() || !(frame_ == search.world.frame());
-    if (cold) clusters_.seed(wanted);
+    clusters_.seed(wanted, cold);
     frame_ = search.world.frame();
     for (int i = 0; i < (cold ? fuzzy::kColdIterations : fuzzy::kWarmIterations); ++i)
       clusters_.iterate(search.kernels, executor);
@@ -80,11 +80,9 @@ class FuzzySweep final : public Method {
   }
 
   [[nodiscard]] fuzzy::Axes principal_axes(u32 cluster) const {
-    fuzzy::Moments total{};
+    fuzzy::Moments<double> total{};
     for (u32 m = first_[cluster]; m < first_[cluster + 1]; ++m) {
-      const auto moments =
-          fuzzy::Moments::of(clusters_.centroid(static_cast<u32>(keys_[m])) - clusters_.centre(cluster));
-      for (int i = 0; i < fuzzy::Moments::kCount; ++i) total.sum[i] += moments.sum[i];
+      total.add(clusters_.centroid(static_cast<u32>(keys_[m])) - clusters_.centre(cluster));
     }
     return fuzzy::Axes::principal(total);
   }

@@ -13,10 +13,7 @@ class Soup {
   bool update(const Search& search) {
     const Scene& scene = search.services.scene;
     const bool same = std::exchange(restructured_, 0) == scene.restructured();
-    scene.count_before(&GeometryView::primitive_count, before_);
-    if (before_.back() > GRAZE_MAX_ELEMENTS) {
-      reject("this method takes at most %d elements, instances included; bvh has no such limit", GRAZE_MAX_ELEMENTS);
-    }
+    scene.count_elements(before_);
     elements_.reset(before_.back());
     search.executor().for_ranges(elements_.size(), 1024, [&](u64 begin, u64 end, u32) {
       u32 body = range_holding(before_.data(), before_.count(), begin);

@@ -1,2 +1,15 @@
-add_library(graze_gpu OBJECT absent.cpp)
+set(sources backend.cu bvh.cu clusters.cu device.cu filter.cu forest.cu fuzzy_sweep.cu intake.cu mirror.cu narrow.cu
+            pipeline.cu records.cu stream.cu uploader.cu)
+if(GRAZE_WITH_CUDA)
+  add_library(graze_gpu OBJECT ${sources} cub.cu)
+  target_link_libraries(graze_gpu PRIVATE CUDA::cudart_static)
+elseif(GRAZE_CUDA STREQUAL "EMULATED")
+  # The same kernels and launch code, compiled for the host against tests/emulator.
+  add_library(graze_gpu OBJECT ${sources} ${PROJECT_SOURCE_DIR}/tests/emulator/cub.cpp)
+  set_source_files_properties(${sources} PROPERTIES LANGUAGE CXX)
+  target_compile_options(graze_gpu PRIVATE -fno-strict-aliasing)  # the queues' buffers change type between launches
+  target_link_libraries(graze_gpu PRIVATE graze_emulator)
+else()
+  add_library(graze_gpu OBJECT absent.cpp)
+endif()
 target_link_libraries(graze_gpu PRIVATE graze_internal)

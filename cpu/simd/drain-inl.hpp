@@ -47,10 +47,9 @@ GRAZE_LANES void pack(Queue& queue, u32 from, Mask keep, u32 to) {
 // Each round advances every pair that is left, and packs the queue so that the next round has full registers.
 template <int K>
 void advance_queue(Worker& worker, Queue& queue) {
-  constexpr int kRounds = 4;
   // The cubic says nothing of when a pair comes near, which is what the earliest time is compared with.
   const bool whole_motion = worker.harvest().query.report != GRAZE_REPORT_EARLIEST;
-  for (int round = 0; round < kRounds && queue.size > 0; ++round) {
+  for (int round = 0; round < kAdvanceRounds && queue.size > 0; ++round) {
     u32 kept = 0;
     for (u32 first = 0; first < queue.size; first += kLanes) {
       const Span from = span_at(queue, 0, first);

@@ -46,14 +46,14 @@ Rows::Rows(graze_context& context, const graze_view& view, u32 columns, Scalars 
     : view_(checked_view(context, view, columns, scalars, name)), name_(name) {
   if (view_.memory == GRAZE_MEMORY_HOST) return;
   const size_t row_bytes = columns * scalar_bytes(view_.type);
-  staging.reset(row_bytes * view_.count);
   if (view_.memory == GRAZE_MEMORY_CUDA) {
+    staging.reset(row_bytes * view_.count);
     context.device->read_rows(view_, row_bytes, staging.data());
+    view_.stride = row_bytes;
   } else {
-    gl::read_rows(context.memory, view_, row_bytes, staging.data());
+    gl::read_rows(view_, row_bytes, staging);
   }
   view_.data = staging.data();
-  view_.stride = row_bytes;
 }
 
 void Rows::check_row(u64 row, u32 columns, const char* what) const {

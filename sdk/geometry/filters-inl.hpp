@@ -175,6 +175,8 @@ GRAZE_LANES Mask never_coplanar(const Span& from, const Span& to, Lanes error) {
   return Or(Min(Min(b0, b1), Min(b2, b3)) > bound, Max(Max(b0, b1), Max(b2, b3)) < splat(0) - bound);
 }
 
+constexpr int kAdvanceRounds = 4;
+
 // One step of conservative advancement from `time`. Returns the lanes that stay out of reach to the end, and moves
 // `time` on for the others.
 template <int K>

@@ -82,8 +82,7 @@ struct SixAxes {
 
   GRAZE_HD static SixAxes of(const Pose& a, const Pose& b, float distance) {
     SixAxes axes;  // NOLINT(cppcoreguidelines-pro-type-member-init): filled below
-    // Twice the slack, since a place along a unit axis mixes the errors of three coordinates.
-    axes.reach = distance * (1 + 0x1p-20F) + 2 * kSlackPerError * (a.error + b.error);
+    axes.reach = reach_of(a, b, distance);
     for (int axis = 0; axis < 6; ++axis) {
       const Vec3f n = direction((axis < 3 ? a : b).at[0], axis % 3);
       for (int time = 0; time < 2; ++time) {
@@ -92,6 +91,11 @@ struct SixAxes {
       }
     }
     return axes;
+  }
+
+  // Twice the slack, since a place along a unit axis mixes the errors of three coordinates.
+  GRAZE_HD static float reach_of(const Pose& a, const Pose& b, float distance) {
+    return distance * (1 + 0x1p-20F) + 2 * kSlackPerError * (a.error + b.error);
   }
 
   GRAZE_HD static Vec3f direction(const Affine<float>& pose, int k) {
@@ -111,22 +115,28 @@ struct SixAxes {
     }
   }
 
-  [[nodiscard]] GRAZE_HD bool may_meet(const MovingBox& a, const MovingBox& b) const {
-    bool apart = false;
+  // The test of one pair, for a thread that has no room to keep the rows.
+  GRAZE_HD static bool may_meet(const Pose& pose_a, const MovingBox& a, const Pose& pose_b, const MovingBox& b,
+                                float distance) {
+    const float reach = reach_of(pose_a, pose_b, distance);
     for (int axis = 0; axis < 6; ++axis) {
-      bool a_above = true;
-      bool b_above = true;
+      const Vec3f n = direction((axis < 3 ? pose_a : pose_b).at[0], axis % 3);
+      float a_above = INFINITY;
+      float b_above = INFINITY;
       for (int time = 0; time < 2; ++time) {
+        float along[4];
         float lo[2];
         float hi[2];
-        interval(row[0][time][axis], a.at[time], lo[0], hi[0]);
-        interval(row[1][time][axis], b.at[time], lo[1], hi[1]);
-        a_above = a_above && lo[0] - hi[1] > reach;
-        b_above = b_above && lo[1] - hi[0] > reach;
+        project(pose_a.at[time], n, along);
+        interval(along, a.at[time], lo[0], hi[0]);
+        project(pose_b.at[time], n, along);
+        interval(along, b.at[time], lo[1], hi[1]);
+        a_above = lesser(a_above, lo[0] - hi[1]);
+        b_above = lesser(b_above, lo[1] - hi[0]);
       }
-      apart = apart || a_above || b_above;
+      if (greater(a_above, b_above) > reach) return false;
     }
-    return !apart;
+    return true;
   }
 };
 

@@ -11,8 +11,8 @@ namespace grz::gl {
 Owned<Occlusion> make_occlusion(const Services& services, graze_method method);
 void describe(graze_backend_info& info);
 
-// Copies the rows of a view of a buffer object to `out`, packed.
-void read_rows(Memory& memory, const graze_view& view, size_t row_bytes, void* out);
+// Copies the rows of a view of a buffer object to `out`, with the stride that they have.
+void read_rows(const graze_view& view, size_t row_bytes, Array<std::byte>& out);
 
 // The scene has been prepared, and `picture` validated.
 void draw(const Services& services, const graze_picture& picture, u8* rgb);

@@ -35,6 +35,15 @@ struct Answer {
   const double* vertex_times = nullptr;
 };
 
+// What a query's count and earliest time come to under its kind of report.
+inline graze_result summarise(const Query& query, u64 hits, double earliest) {
+  graze_result result{};
+  const bool any = query.report == GRAZE_REPORT_ANY;
+  result.count = any || query.report == GRAZE_REPORT_EARLIEST ? lesser<u64>(hits, 1) : hits;
+  result.earliest = hits > 0 && query.rules.type == QueryType::ccd && !any ? earliest : kInfinity;
+  return result;
+}
+
 class Backend {
  public:
   virtual ~Backend() = default;

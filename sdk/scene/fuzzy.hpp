@@ -12,13 +12,20 @@ constexpr int kMaxClusters = GRAZE_MAX_CLUSTERS;
 constexpr int kColdIterations = 8;  // when the centres are new
 constexpr int kWarmIterations = 1;
 
-GRAZE_HD inline u32 cluster_count(u32 wanted, u64 elements) {
-  return wanted != 0 ? wanted : static_cast<u32>(clamped<u64>(elements / 1024, 1, kMaxClusters));
+inline u32 cluster_count(u32 wanted, u64 elements, u32 devices = 1) {
+  return wanted != 0 ? wanted : static_cast<u32>(clamped<u64>(elements / 1024, devices, kMaxClusters));
 }
 
 // The element whose centroid is cluster k's first centre.
 GRAZE_HD inline u64 seed_element(u32 k, u32 clusters, u64 elements) {
   return (2 * u64{k} + 1) * elements / clusters / 2;
+}
+
+// Centres that have met move as one for ever after, so the later of them starts again.
+GRAZE_HD inline bool has_merged(const Vec3f* centres, u32 k) {
+  bool merged = false;
+  for (u32 j = 0; j < k; ++j) merged |= max_norm(centres[j] - centres[k]) <= 0x1p-16F * max_norm(centres[k]);
+  return merged;
 }
 
 // A ball that holds an element throughout its motion, padding included.
@@ -50,8 +57,9 @@ GRAZE_HD inline float weight(float closeness, float total_closeness) {
 }
 
 // Sums are kept as integers, so that they do not depend on the order of addition, and every GPU finds the same
-// clusters. Each value added is below 2^33 units.
+// clusters. Coordinates in a frame are small enough that the largest scene does not overflow them.
 constexpr float kFixedPoint = 0x1p24F;
+GRAZE_HD inline long long fixed_point(float value) { return static_cast<long long>(value * kFixedPoint); }
 
 struct CentreSums {
   long long sum[4];  // weighted x, y and z, and the weight
@@ -83,13 +91,15 @@ GRAZE_HD inline u32 clusters_joined(const Ball& ball, const Vec3f* centres, u32 
 GRAZE_HD inline u32 lower_clusters(u32 cluster, u32 joined) { return joined & ((1U << cluster) - 1); }
 
 // Sums over a cluster's members of 1, d and the products of d, with d relative to the cluster's centre.
+template <class T>
 struct Moments {
   static constexpr int kCount = 10;
-  double sum[kCount];
+  T sum[kCount];
 
-  GRAZE_HD static Moments of(const Vec3f& d) {
-    const Vec3 x = cast<double>(d);
-    return {{1, x[0], x[1], x[2], x[0] * x[0], x[0] * x[1], x[0] * x[2], x[1] * x[1], x[1] * x[2], x[2] * x[2]}};
+  GRAZE_HD void add(const Vec3f& d) {
+    const float terms[kCount] = {1,           d[0],        d[1],        d[2],        d[0] * d[0],
+                                 d[0] * d[1], d[0] * d[2], d[1] * d[1], d[1] * d[2], d[2] * d[2]};
+    for (int i = 0; i < kCount; ++i) sum[i] += terms[i];
   }
 };
 
@@ -98,7 +108,7 @@ struct Axes {
 
   GRAZE_HD static Axes of_world() { return {{{1, 0, 0}, {0, 1, 0}, {0, 0, 1}}}; }
 
-  GRAZE_HD static Axes principal(const Moments& moments) {
+  GRAZE_HD static Axes principal(const Moments<double>& moments) {
     const double* s = moments.sum;
     if (s[0] < 2) return of_world();
     const Eigen::Vector3d mean = Eigen::Vector3d(s[1], s[2], s[3]) / s[0];

@@ -220,6 +220,13 @@ void Scene::prepare(bool features) {
            excluded_keys_.size(),  bodies_.count()};
 }
 
+void Scene::count_elements(Array<u64>& before) const {
+  count_before(&GeometryView::primitive_count, before);
+  if (before.back() > GRAZE_MAX_ELEMENTS) {
+    reject("this method takes at most %d elements, instances included; bvh has no such limit", GRAZE_MAX_ELEMENTS);
+  }
+}
+
 void Scene::count_before(u32 GeometryView::*count, Array<u64>& before) const {
   before.reset(bodies_.size() + 1);
   before[0] = 0;

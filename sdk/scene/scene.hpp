@@ -50,6 +50,8 @@ class Scene {
 
   // For each body and one more, how many vertices or primitives come before it.
   void count_before(u32 GeometryView::*count, Array<u64>& before) const;
+  // The same of primitives, for the methods that list them all.
+  void count_elements(Array<u64>& before) const;
 
  private:
   static constexpr int kSlotBits = 24;

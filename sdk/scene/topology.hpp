@@ -31,6 +31,7 @@ class Topology {
   // Each vertex keeps the vertices within half the ring: two are within it when those sets meet.
   void need_rings(u32 ring);
   [[nodiscard]] std::span<const u32> rings() const { return rings_; }
+  [[nodiscard]] u32 ring_radius() const { return ring_radius_; }
 
   void need_colours();
   [[nodiscard]] std::span<const u32> colours() const { return colours_; }  // by primitive

@@ -1,6 +1,6 @@
 /* Graze and OpenGL: an engine's buffers as input, and pictures. SPDX-License-Identifier: Apache-2.0
  *
- * It needs OpenGL 4.3, and no OpenGL header. Every call leaves all OpenGL state as it found it.
+ * It needs OpenGL 4.5, and no OpenGL header. Every call leaves all OpenGL state as it found it.
  */
 #ifndef GRAZE_GRAZE_GL_H
 #define GRAZE_GRAZE_GL_H

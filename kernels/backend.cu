@@ -1,0 +1,187 @@
+// The CUDA back end: finding GPUs, and running a query on all of a context's. The host waits once to learn the counts,
+// and once more if the records go to host memory.
+#include <cstdio>
+
+#include "kernels/intake.hpp"
+#include "kernels/module.hpp"
+#include "kernels/records.cuh"
+
+namespace grz::gpu {
+namespace {
+
+constexpr u64 kMostDevices = GRAZE_MAX_CLUSTERS;
+
+__global__ void probe() {}
+
+[[noreturn]] void unavailable(const char* cause, cudaError_t status) {
+  cudaGetLastError();
+  fail(GRAZE_ERROR_UNAVAILABLE, "CUDA is unavailable: %s (%s)", cause, cudaGetErrorName(status));
+}
+
+int count_devices() {
+  int count = 0;
+  const cudaError_t status = cudaGetDeviceCount(&count);
+  if (status == cudaSuccess && count > 0) return count;
+  int driver = 0;
+  cudaDriverGetVersion(&driver);
+  unavailable(driver == 0                             ? "there is no NVIDIA driver"
+              : status == cudaErrorInsufficientDriver ? "the NVIDIA driver is too old for this build"
+                                                      : "no GPU can be used",
+              status);
+}
+
+// Leaves the device current.
+void require_support(int ordinal) {
+  cudaFuncAttributes attributes{};
+  int has_pools = 0;
+  cudaError_t status = cudaSetDevice(ordinal);
+  if (status != cudaSuccess) unavailable("the GPU cannot be opened", status);
+  status = cudaFuncGetAttributes(&attributes, probe);
+  if (status != cudaSuccess) unavailable("this build has no code for the GPU", status);
+  status = cudaDeviceGetAttribute(&has_pools, cudaDevAttrMemoryPoolsSupported, ordinal);
+  if (has_pools == 0) unavailable("the GPU has no stream-ordered allocator", status);
+}
+
+class CudaBackend final : public DeviceBackend {
+ public:
+  CudaBackend(const Services& services, std::span<const int32_t> ordinals, graze_method method) : services_(services) {
+    const auto count = static_cast<u32>(ordinals.size());
+    for (u32 i = 0; i < count; ++i) {
+      auto* stream = static_cast<cudaStream_t>(i == 0 ? services.options.cuda_stream : nullptr);
+      pipelines_.obtain(i, services, ordinals[i], stream, Share{i, count}, method);
+    }
+    intake_ = make<Intake>(services.memory, services, first(), pipelines_[0].mirror());
+    records_ = make<Records>(services.memory, services.memory, first());
+  }
+  ~CudaBackend() override {
+    const CurrentDevice callers;
+    recover();
+  }
+
+  Answer run(const Query& query, graze_stats& stats) override {
+    const CurrentDevice callers;
+    try {
+      while (!run_pass(query, stats))
+        services_.log.write(GRAZE_LOG_DEBUG, "a device buffer overflowed, so the pass runs again");
+      first().activate();
+      const Answer answer = records_->queue(query, pipelines_);
+      const graze_result& r = answer.result;
+      if (!query.results_on_device && (r.pairs != nullptr || r.contacts != nullptr || answer.vertex_times != nullptr)) {
+        first().mark(3);
+        first().wait();
+        ++stats.host_waits;
+        stats.sort_ms = first().milliseconds(2, 3);
+      }
+      tally(stats);
+      return answer;
+    } catch (...) {
+      recover();
+      throw;
+    }
+  }
+
+  void count_memory(graze_stats& stats) const override {
+    stats.result_bytes += records_->host_bytes();
+    for (u32 i = 0; i < pipelines_.count(); ++i) {
+      stats.device_bytes += pipelines_[i].device().held();
+      stats.allocations += pipelines_[i].device().allocations();
+    }
+  }
+
+  void read_rows(const graze_view& view, size_t row_bytes, void* out) override {
+    on_first([&] { intake_->read_rows(view, row_bytes, out); });
+  }
+  void take_positions(u32 body, const graze_view& start, const graze_view* end) override {
+    on_first([&] { intake_->take(body, start, end); });
+  }
+  void fetch_positions(u32 geometry) override {
+    on_first([&] { intake_->fetch(geometry); });
+  }
+
+ private:
+  [[nodiscard]] Device& first() const { return pipelines_[0].device(); }
+
+  template <class Body>
+  void on_first(const Body& body) {
+    const CurrentDevice callers;
+    first().activate();
+    body();
+  }
+
+  // Returns whether every GPU's part was whole.
+  bool run_pass(const Query& query, graze_stats& stats) {
+    services_.executor.stop_if_cancelled();
+    for (u32 i = 1; i < pipelines_.count(); ++i) pipelines_[i].device().follow(first());
+    for (u32 i = 0; i < pipelines_.count(); ++i) pipelines_[i].queue(query, pipelines_[0]);
+    for (u32 i = 1; i < pipelines_.count(); ++i) first().follow(pipelines_[i].device());
+    u64* fault = fault_.reserve<u64>(1);
+    intake_->queue_fault(fault);
+    first().wait();
+    ++stats.host_waits;
+    intake_->report(*fault);
+    stats.update_ms += first().milliseconds(0, 1);
+    stats.search_ms += first().milliseconds(1, 2);
+    bool whole = true;
+    for (u32 i = 0; i < pipelines_.count(); ++i) whole = pipelines_[i].review(query) && whole;
+    return whole;
+  }
+
+  void tally(graze_stats& stats) const {
+    for (u32 i = 0; i < pipelines_.count(); ++i) {
+      const Counters& counters = pipelines_[i].counters();
+      stats.box_tests += counters.box_tests;
+      stats.candidates += counters.candidates;
+      stats.narrow_tests += counters.narrow_tests;
+      stats.exact_tests += counters.exact_tests;
+      stats.capped += counters.capped;
+      stats.bytes_read += counters.bytes_read;
+    }
+  }
+
+  void recover() noexcept {
+    for (u32 i = 0; i < pipelines_.count(); ++i) pipelines_[i].recover();
+  }
+
+  const Services& services_;
+  Slots<Pipeline> pipelines_{services_.memory};
+  PinnedBytes fault_{services_.memory};
+  Owned<Intake> intake_;
+  Owned<Records> records_;
+};
+
+}  // namespace
+
+Owned<DeviceBackend> make_backend(const Services& services, graze_method method) {
+  const int present = count_devices();
+  const CurrentDevice callers;
+  const graze_context_options& options = services.options;
+  int32_t current = 0;
+  check(cudaGetDevice(&current), "read the current device");
+  if (options.cuda_device_count > kMostDevices) reject("a context takes at most %" PRIu64 " GPUs", kMostDevices);
+  const std::span<const int32_t> ordinals(options.cuda_device_count != 0 ? options.cuda_devices : &current,
+                                          greater<u64>(options.cuda_device_count, 1));
+  for (const int32_t ordinal : ordinals) {
+    if (ordinal < 0 || ordinal >= present) reject("there is no GPU %d; this machine has %d", ordinal, present);
+    if (std::count(ordinals.begin(), ordinals.end(), ordinal) > 1) reject("GPU %d is listed twice", ordinal);
+    require_support(ordinal);
+  }
+  return make<CudaBackend>(services.memory, services, ordinals, method);
+}
+
+void describe(graze_backend_info& info) {
+#ifndef __CUDACC__
+  info.emulated = 1;
+#endif
+  const int count = count_devices();
+  const CurrentDevice callers;
+  int current = 0;
+  cudaDeviceProp properties{};
+  check(cudaGetDevice(&current), "read the current device");
+  require_support(current);
+  check(cudaGetDeviceProperties(&properties, current), "describe a device");
+  info.device_count = static_cast<u32>(count);
+  std::snprintf(info.description, sizeof info.description, "%d x %.200s (sm_%d%d)", count, properties.name,
+                properties.major, properties.minor);
+}
+
+}  // namespace grz::gpu

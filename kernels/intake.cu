@@ -1,0 +1,173 @@
+#include "kernels/intake.hpp"
+#include "kernels/simt.cuh"
+
+// Declared here because cuda_gl_interop.h needs an OpenGL header, which a build may lack.
+extern "C" cudaError_t cudaGraphicsGLRegisterBuffer(cudaGraphicsResource** resource, unsigned buffer, unsigned flags);
+
+namespace grz::gpu {
+namespace {
+
+// An OpenGL buffer is registered for each use, since the engine may give it new storage at any time.
+class Mapping {
+ public:
+  explicit Mapping(const Device& device) : device_(device) {}
+  ~Mapping() {
+    if (mapped_) cudaGraphicsUnmapResources(1, &resource_, device_.stream());
+    if (resource_ != nullptr) cudaGraphicsUnregisterResource(resource_);
+  }
+  Mapping(const Mapping&) = delete;
+  Mapping& operator=(const Mapping&) = delete;
+
+  // Turns a view of a buffer into one of device memory. All the views given to one mapping are of one buffer.
+  void resolve(graze_view& view) {
+    if (view.memory != GRAZE_MEMORY_GL) return;
+    if (!mapped_) {
+      check(cudaGraphicsGLRegisterBuffer(&resource_, static_cast<unsigned>(view.buffer),
+                                         cudaGraphicsRegisterFlagsReadOnly),
+            "register an OpenGL buffer (is its context current, and on this GPU?)");
+      check(cudaGraphicsMapResources(1, &resource_, device_.stream()), "map an OpenGL buffer");
+      mapped_ = true;
+    }
+    void* base = nullptr;
+    size_t size = 0;
+    check(cudaGraphicsResourceGetMappedPointer(&base, &size, resource_), "find a mapped OpenGL buffer");
+    const auto offset = reinterpret_cast<uintptr_t>(view.data);
+    if (offset > size || (view.count - 1) * view.stride + (view.type == GRAZE_F64 ? 24 : 12) > size - offset) {
+      reject("a view reaches past the end of OpenGL buffer %" PRIu64 ", which has %zu bytes", view.buffer, size);
+    }
+    view.data = static_cast<const std::byte*>(base) + offset;
+  }
+
+ private:
+  const Device& device_;
+  cudaGraphicsResource* resource_ = nullptr;
+  bool mapped_ = false;
+};
+
+__device__ double read(const graze_view& view, u64 row, u64 column) {
+  const char* at = static_cast<const char*>(view.data) + row * view.stride;
+  return view.type == GRAZE_F64 ? reinterpret_cast<const double*>(at)[column]
+                                : reinterpret_cast<const float*>(at)[column];
+}
+
+// Bits that order as the doubles do.
+__device__ Count to_ordered(double value) {
+  const auto bits = bits_as<Count>(value);
+  return (bits >> 63) != 0 ? ~bits : bits | Count{1} << 63;
+}
+__device__ double from_ordered(Count bits) {
+  return bits_as<double>((bits >> 63) != 0 ? bits & ~(Count{1} << 63) : ~bits);
+}
+
+// Going by primitive leaves out the vertices that nothing uses.
+__global__ void inspect(graze_view view, int time, const Primitive* primitives, u32 count, u64 mesh,
+                        IntakeState* state) {
+  WorldBox box = WorldBox::none();
+  for_each_index(count, [&](u64 i) {
+    for (const u32 vertex : primitives[i].v) {
+      const Vec3 p{read(view, vertex, 0), read(view, vertex, 1), read(view, vertex, 2)};
+      box.include(p);
+      if (std::fabs(p[0]) <= GRAZE_MAX_COORDINATE && std::fabs(p[1]) <= GRAZE_MAX_COORDINATE &&
+          std::fabs(p[2]) <= GRAZE_MAX_COORDINATE)
+        continue;
+      atomicMin(&state->fault, Count{mesh} << 32 | vertex);
+      atomicMin(&state->good, Count{0});
+    }
+  });
+  for (int k = 0; k < 6; ++k) {
+    const Count low =
+        reduce_warp(to_ordered(k < 3 ? box.lo[k] : -box.hi[k - 3]), [](Count a, Count b) { return lesser(a, b); });
+    if (lane() == 0) atomicMin(&state->low[time][k], low);
+  }
+}
+
+__global__ void admit(graze_view start, graze_view end, int end_time, bool empty, const IntakeState* state,
+                      Vec3* block) {
+  if (state->good == 0) return;
+  auto* out = reinterpret_cast<double*>(block);
+  for_each_index(empty ? 0 : 12,
+                 [&](u64 i) { out[i] = (i % 6 < 3 ? 1 : -1) * from_ordered(state->low[i < 6 ? 0 : end_time][i % 6]); });
+  double* positions = out + 3 * kBoundsInVectors;
+  for_each_index(3 * start.count, [&](u64 i) {
+    positions[i] = read(start, i / 3, i % 3);
+    positions[3 * start.count + i] = read(end, i / 3, i % 3);
+  });
+}
+
+}  // namespace
+
+void Intake::check_pointer(const graze_view& view) const {
+  if (view.memory != GRAZE_MEMORY_CUDA) return;
+  cudaPointerAttributes where{};
+  check(cudaPointerGetAttributes(&where, view.data), "look up a pointer");
+  if (where.type == cudaMemoryTypeUnregistered) reject("a view says GRAZE_MEMORY_CUDA, but its data is in host memory");
+  if (where.type == cudaMemoryTypeDevice && where.device != device_.ordinal()) {
+    reject("a view is on GPU %d, and the context's first GPU is %d", where.device, device_.ordinal());
+  }
+}
+
+void Intake::take(u32 body, const graze_view& start, const graze_view* end) {
+  Scene& scene = services_.scene;
+  Geometry& geometry = scene.geometry_of(body);
+  graze_view views[2] = {start, end != nullptr ? *end : graze_view{}};
+  for (const graze_view& view : views) check_pointer(view);
+  Mapping first(device_);
+  Mapping second(device_);
+  first.resolve(views[0]);
+  (views[0].memory == GRAZE_MEMORY_GL && views[0].buffer == views[1].buffer ? first : second).resolve(views[1]);
+
+  if (state_.data() == nullptr) device_.fill(state_.reserve(1), 0xff, sizeof(IntakeState));
+  MirroredGeometry& copy = mirror_.open_for_writing(scene.body(body).geometry);
+  IntakeState* state = state_.data();
+  device_.fill(state->low, 0xff, sizeof(IntakeState) - offsetof(IntakeState, low));
+  const u32 primitives = geometry.topology.view().primitive_count;
+  const int end_time = end != nullptr ? 1 : 0;
+  for (int time = 0; time <= end_time; ++time) {
+    launch(device_, {primitives}, inspect, views[time], time, copy.primitives.data(), primitives,
+           Scene::number_of(scene.body(body).id), state);
+  }
+  launch(device_, {3 * start.count}, admit, views[0], views[end_time], end_time, primitives == 0, state,
+         copy.positions.data());
+  geometry.only_on_device = geometry.moving = true;
+  scene.mark_moved(body);
+  copy.sent.moved = geometry.moved;
+}
+
+void Intake::read_rows(const graze_view& view, size_t row_bytes, void* out) const {
+  check_pointer(view);
+  check(cudaMemcpy2DAsync(out, row_bytes, view.data, view.stride, row_bytes, view.count, cudaMemcpyDeviceToHost,
+                          device_.stream()),
+        "read a view");
+  device_.wait();
+}
+
+void Intake::fetch(u32 slot) {
+  Geometry& geometry = services_.scene.geometries()[slot];
+  const size_t count = geometry.start.size();
+  geometry.end.reset(count);
+  const Vec3* block = mirror_.geometry(slot).positions.data();
+  u64 fault = kNoFault;
+  device_.copy(geometry.bounds, block, sizeof geometry.bounds, cudaMemcpyDeviceToHost);
+  device_.copy(geometry.start.data(), block + kBoundsInVectors, count * sizeof(Vec3), cudaMemcpyDeviceToHost);
+  device_.copy(geometry.end.data(), block + kBoundsInVectors + count, count * sizeof(Vec3), cudaMemcpyDeviceToHost);
+  queue_fault(&fault);
+  device_.wait();
+  geometry.only_on_device = false;
+  report(fault);
+}
+
+void Intake::queue_fault(u64* pinned) const {
+  *pinned = kNoFault;
+  if (state_.data() != nullptr) device_.copy(pinned, state_.data(), sizeof(u64), cudaMemcpyDeviceToHost);
+}
+
+void Intake::report(u64 fault) const {
+  if (fault == kNoFault) return;
+  device_.fill(state_.data(), 0xff, sizeof(u64));
+  reject(
+      "mesh %u: vertex %u in device memory has a value that is not a number, infinite, or beyond the limit of 1e60; "
+      "the mesh has kept its positions",
+      static_cast<u32>(fault >> 32), static_cast<u32>(fault));
+}
+
+}  // namespace grz::gpu

@@ -1,0 +1,169 @@
+// What a method on the GPU is given, and what it must do: queue every pair of elements that may be a hit, once.
+#pragma once
+
+#include "kernels/cub.hpp"
+#include "kernels/mirror.hpp"
+#include "kernels/simt.cuh"
+#include "scene/element.hpp"
+
+namespace grz::gpu {
+
+// A pair of elements, or of tree nodes.
+struct alignas(16) Candidate {
+  ElementId a, b;
+};
+
+// bvh: the work at the level where the descent began, and at the one below.
+struct EntryCounts {
+  Count tests, overlaps, tests_below, possible_below;
+};
+
+// What kernels tell the host. It is read once a query.
+struct Counters {
+  Count hits;
+  Count earliest;  // the bits of a time, which order as it does
+  Count longest;   // the most that any queue was asked to hold
+  Count box_tests, candidates, narrow_tests, exact_tests, capped, bytes_read;
+  Hit first;  // GRAZE_REPORT_EARLIEST
+
+  // The methods' own.
+  Count members;
+  Count longest_among_bodies;
+  EntryCounts entry;
+  float costs[2];
+};
+
+// What every kernel of a query is passed.
+struct Stage {
+  SceneView scene;
+  Rules rules;
+  const WorldBox* bounds;  // of the whole scene and its motion
+  const Frame* frame;
+  Counters* counters;
+
+  __device__ Element element(ElementId id) const { return Element::of(scene, rules, *frame, id); }
+  __device__ WorldBox world_box(u32 body, int time) const {
+    const WorldBox& box = bounds_of(scene.geometry(body), time);
+    return scene.bodies[body].has(Body::kInstance) ? scene.transform(body, time)(box) : box;
+  }
+};
+
+// All the elements of the scene, numbered through the bodies.
+struct ElementTable {
+  const u64* before;
+  u32 bodies;
+  u32 count;
+
+  __device__ ElementId operator[](u32 element) const {
+    const u32 body = range_holding<u64>(before, bodies, element);
+    return {body, static_cast<u32>(element - before[body])};
+  }
+};
+
+// One of `count` equal parts of the work.
+struct Share {
+  u32 index, count;
+
+  [[nodiscard]] GRAZE_HD u64 begin(u64 total) const { return total / count * index + total % count * index / count; }
+  [[nodiscard]] GRAZE_HD u64 end(u64 total) const { return Share{index + 1, count}.begin(total); }
+};
+
+// Two buffers that the stages pass pairs back and forth in. A pair is 16 bytes at every stage.
+class Queues {
+ public:
+  explicit Queues(Device& device) : device_(device), buffers_(device), counts_(device) {}
+
+  [[nodiscard]] u64 capacity() const { return buffers_.capacity() / 2; }
+  // Grows towards `wanted`, as far as a quarter of the memory that is left and a fixed ceiling allow.
+  void grow(u64 wanted) {
+    constexpr u64 kLeast = 64;
+    constexpr u64 kMost = u64{1} << 23;
+    const u64 allowed = clamped<u64>((device_.room() / sizeof(Candidate) / 2 + capacity()) / 4, kLeast, kMost);
+    buffers_.reserve(2 * clamped(wanted, kLeast, allowed));
+  }
+
+  // Returns whether the queues held `longest`. If not, they grow, or else the work is cut into more `pieces`.
+  bool fit(u64 longest, u32& pieces) {
+    constexpr u32 kMostPieces = 1U << 16;
+    if (longest <= capacity()) {
+      if (longest < capacity() / 8) pieces = greater(pieces / 2, 1U);
+      return true;
+    }
+    grow(2 * longest);
+    if (longest <= capacity()) return false;
+    if (pieces == kMostPieces)
+      fail(GRAZE_ERROR_OUT_OF_MEMORY, "the memory limit is too low for even a small piece of this query");
+    pieces = static_cast<u32>(lesser<u64>(pieces * ceil_div(longest + longest / 2, capacity()), kMostPieces));
+    return false;
+  }
+
+  // An empty queue in the buffer that the last one is not in.
+  template <class T>
+  Queue<T> next(Count* longest) {
+    static_assert(sizeof(T) == sizeof(Candidate));
+    constexpr u32 kCounts = 64;  // cleared half at a time, since the last queue's count is still in use
+    const u32 count = made_ % kCounts;
+    if (count % (kCounts / 2) == 0) device_.fill(counts_.reserve(kCounts) + count, 0, kCounts / 2 * sizeof(Count));
+    return {reinterpret_cast<T*>(buffers_.data() + made_++ % 2 * capacity()), counts_.data() + count, longest,
+            capacity()};
+  }
+
+ private:
+  Device& device_;
+  DeviceArray<Candidate> buffers_;
+  DeviceArray<Count> counts_;
+  u32 made_ = 0;
+};
+
+struct Search {
+  const Services& services;
+  Device& device;
+  Share devices;  // this GPU among the context's
+  Stage stage;
+  Queues& queues;
+  DeviceArray<std::byte>& scratch;  // CUB's
+
+  [[nodiscard]] Queue<Candidate> next_queue() const { return queues.next<Candidate>(&stage.counters->longest); }
+  // This GPU's part of one piece of the work.
+  [[nodiscard]] Share part_of(Share piece) const {
+    return {piece.index * devices.count + devices.index, piece.count * devices.count};
+  }
+};
+
+using Drain = Callback<void(const Queue<Candidate>&)>;
+
+class Method {
+ public:
+  virtual ~Method() = default;
+
+  // Called when meshes have come or gone. Adds the tables that describe them to the frame's upload.
+  virtual void restructure(const Services& services, Uploader& uploader) = 0;
+  virtual void update(const Search& search) = 0;
+  // Passes one piece of its candidates to `drain`, in one queue or several.
+  virtual void cull(const Search& search, Share piece, Drain drain) = 0;
+  // Learns from a finished pass. Returns false if a buffer of its own overflowed, and the pass must be run again.
+  virtual bool review(const Search& search, const Counters& counters) = 0;
+};
+
+Owned<Method> make_bvh(Memory& memory, Device& device);
+Owned<Method> make_stream(Memory& memory, Device& device);
+Owned<Method> make_fuzzy_sweep(Memory& memory, Device& device);
+
+// The ElementTable on the host and the device.
+class Elements {
+ public:
+  Elements(Memory& memory, Device& device) : before_(memory), on_device_(device) {}
+
+  void restructure(const Scene& scene, Uploader& uploader) {
+    scene.count_elements(before_);
+    table_ = {uploader.add<u64>(on_device_, before_), scene.view().body_count, static_cast<u32>(before_.back())};
+  }
+  [[nodiscard]] const ElementTable& table() const { return table_; }
+
+ private:
+  Array<u64> before_;
+  DeviceArray<u64> on_device_;
+  ElementTable table_{};
+};
+
+}  // namespace grz::gpu
