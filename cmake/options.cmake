@@ -8,6 +8,7 @@ option(GRAZE_BUILD_COMMAND "Build the graze command" ${PROJECT_IS_TOP_LEVEL})
 option(GRAZE_BUILD_SAMPLES "Build the samples" ${PROJECT_IS_TOP_LEVEL})
 option(GRAZE_BUILD_TESTS "Build the tests, which need Catch2 and GMP" OFF)
 option(GRAZE_BUILD_PERF "Build the benchmarks, which need the peers" OFF)
+option(GRAZE_BUILD_FUZZERS "Build the libFuzzer targets, which need Clang" OFF)
 option(GRAZE_INSTALL "Make install and package rules" ${PROJECT_IS_TOP_LEVEL})
 option(GRAZE_WARNINGS_AS_ERRORS "Fail on a compiler warning" OFF)
 
@@ -89,6 +90,9 @@ if(MSVC)
 else()
   set(graze_flags -fno-fast-math -ffp-contract=off -fno-math-errno -fno-trapping-math -Wall -Wextra -Wshadow
                   $<$<BOOL:${GRAZE_WARNINGS_AS_ERRORS}>:-Werror>)
+endif()
+if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND CMAKE_CXX_COMPILER_VERSION VERSION_LESS 13)
+  list(APPEND graze_flags -Wno-restrict)  # GCC 12 warns of its own std::string (its bug 105329)
 endif()
 add_compile_options("$<$<COMPILE_LANGUAGE:C,CXX>:${graze_flags}>")
 set(graze_cuda_flags --fmad=false --expt-relaxed-constexpr -Xcompiler=-ffp-contract=off,-Wall,-Wextra

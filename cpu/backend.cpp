@@ -1,6 +1,6 @@
 #include "cpu/backend.hpp"
 
-#include <bit>
+#include "cpu/prefetch.hpp"
 
 namespace grz::cpu {
 namespace {
@@ -13,23 +13,6 @@ Owned<Method> make_method(Memory& memory, graze_method method, Occlusion* occlus
     case GRAZE_METHOD_CULLIDE:
     case GRAZE_METHOD_QUICK_CULLIDE: return make_cullide(memory, *occlusion);
     default: return make_bvh(memory);
-  }
-}
-
-// A pair of neighbours belongs to the lowest vertex that it shares.
-void test_fan(const Search& search, u32 body, u32 vertex, Worker& worker) {
-  const Topology& topology = search.services.scene.geometry_of(body).topology;
-  const GeometryView& mesh = topology.view();
-  const std::span<const u32> fan = topology.incident(vertex);
-  for (size_t i = 1; i < fan.size() && search.going(worker); ++i) {
-    Primitive lower = mesh.primitives[fan[i]];
-    for (u32& v : lower.v) v = v < vertex ? v : kNone;
-    for (const u32 other : fan.first(i)) {
-      const int corners[2] = {mesh.corners(fan[i]), mesh.corners(other)};
-      if (!may_intersect(corners[0], corners[1]) || share_a_vertex(lower, mesh.primitives[other])) continue;
-      ++worker.stats.candidates;
-      worker.test(intersect_key({body, fan[i]}, corners[0], {body, other}, corners[1]));
-    }
   }
 }
 
@@ -53,6 +36,7 @@ Answer CpuBackend::run(const Query& query, graze_stats& stats) {
   if (!query.given) method_->update(search);
   stats.update_ms = stopwatch.lap();
 
+  if (neighbours) test_neighbours();  // first, while the points are in cache
   if (query.given) {
     services_.executor.for_ranges(query.pairs.size(), 256, [&](u64 begin, u64 end, u32 worker) {
       for (u64 i = begin; i < end && workers_[worker].going(); ++i) workers_[worker].test(query.pairs[i]);
@@ -65,7 +49,6 @@ Answer CpuBackend::run(const Query& query, graze_stats& stats) {
     stats.occlusion_queries = occlusion_ != nullptr ? occlusion_->queries() : 0;
     culled_ = services_.scene.restructured();
   }
-  if (neighbours) test_neighbours(search);
   Answer answer{gather(stats), harvest_.vertex_times.data()};
   stats.search_ms = stopwatch.lap();
 
@@ -87,21 +70,16 @@ Search CpuBackend::begin(const Query& query) {
   return {services_, kernels_, world_, workers_, scene_, harvest_.query.rules};
 }
 
-void CpuBackend::test_neighbours(const Search& search) {
+void CpuBackend::test_neighbours() {
   fan_work_.clear();
   for (u32 body = 0; body < scene_.body_count; ++body) {
     if (scene_.may_collide(body, body) && !world_.is_empty(body))
       fan_work_.add(body, world_.layout(body).fans.blocks().size());
   }
   fan_work_.run(services_.executor, 16, [&](u32 body, u32 begin, u32 end, u32 worker) {
-    const Fans& fans = world_.layout(body).fans;
-    const Vec3f* points = world_.placement(body).points[0].data();
-    for (const FanBlock& block : fans.blocks().subspan(begin, end - begin)) {
-      const FanRow* rows = fans.rows(block);
-      for (u32 failed = kernels_.uncertified_fans(block, rows, points); failed != 0; failed &= failed - 1) {
-        test_fan(search, body, static_cast<u32>(rows->offset[std::countr_zero(failed)]) / 3, workers_[worker]);
-      }
-    }
+    const FanMesh mesh{services_.scene.geometry_of(body).topology, world_.layout(body).fans,
+                       world_.placement(body).points[0].data(), services_.executor, body};
+    kernels_.test_fans(mesh, mesh.fans.blocks().subspan(begin, end - begin), workers_[worker]);
   });
 }
 
@@ -135,11 +113,20 @@ void CpuBackend::sort_hits() {
 }
 
 void CpuBackend::write_records(graze_result& result) {
+  constexpr u64 kAhead = 4;
+  constexpr u64 kPairGrain = 4096;  // these records read no points
   const Array<Hit>& hits = harvest_.hits;
   if (hits.empty()) return;
   const auto write = [&](auto& records, u64 grain, auto record_of) {
     records.reset_with_headroom(hits.size());
-    services_.executor.for_each(hits.size(), grain, [&](u64 i) { records[i] = record_of(hits[i]); });
+    services_.executor.for_each(hits.size(), grain, [&](u64 i) {
+      if (i + 2 * kAhead < hits.size() && grain < kPairGrain) {
+        prefetch_numbers(scene_, hits[i + 2 * kAhead].key());
+        prefetch_points(scene_, hits[i + kAhead].key());
+        hwy::Prefetch(&records[i + kAhead]);
+      }
+      records[i] = record_of(hits[i]);
+    });
     return records.data();
   };
   const Query& query = harvest_.query;
@@ -147,7 +134,7 @@ void CpuBackend::write_records(graze_result& result) {
     result.contacts = write(contacts_, 128, [&](const Hit& hit) { return contact_record(scene_, hit, query.rules); });
     return;
   }
-  result.pairs = write(pairs_, 4096, [&](const Hit& hit) { return pair_record(scene_, hit); });
+  result.pairs = write(pairs_, kPairGrain, [&](const Hit& hit) { return pair_record(scene_, hit); });
   if (query.segments)
     result.segments = write(segments_, 32, [&](const Hit& hit) { return segment_record(scene_, hit.key()); });
 }

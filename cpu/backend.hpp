@@ -28,7 +28,7 @@ class CpuBackend final : public Backend {
   Search begin(const Query& query);
   // Finishes the workers, and adds up their work.
   graze_result gather(graze_stats& stats);
-  void test_neighbours(const Search& search);
+  void test_neighbours();
   void sort_hits();
   void write_records(graze_result& result);
 

@@ -1,6 +1,7 @@
 #include "cpu/fans.hpp"
 
 #include "cpu/loops.hpp"
+#include "scene/element.hpp"
 
 namespace grz::cpu {
 namespace {
@@ -15,11 +16,9 @@ bool walk_rim(const Topology& topology, u32 centre, u64* arcs, FanRow* rows, u32
   if (incident.back() >= topology.view().triangle_count) return false;
   u32 loose_ends = 0;  // the exclusive or of an open rim's first and last vertex
   for (size_t i = 0; i < valence; ++i) {
-    const u32* v = topology.view().primitives[incident[i]].v;
-    const u32 from = v[0] == centre ? v[1] : v[1] == centre ? v[2] : v[0];
-    const u32 to = v[0] ^ v[1] ^ v[2] ^ centre ^ from;
-    arcs[i] = u64{from} << 32 | to;
-    loose_ends ^= from ^ to;
+    const Edge rim = rim_of(topology.view().primitives[incident[i]], centre);
+    arcs[i] = u64{rim.v[0]} << 32 | rim.v[1];
+    loose_ends ^= rim.v[0] ^ rim.v[1];
   }
   if (valence > kCommonValence) std::sort(arcs, arcs + valence);
   const auto after = [&](u32 from) {

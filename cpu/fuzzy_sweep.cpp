@@ -4,6 +4,7 @@
 #include "cpu/clusters.hpp"
 #include "cpu/methods.hpp"
 #include "cpu/soup.hpp"
+#include "scene/pca.hpp"
 
 namespace grz::cpu {
 namespace {
@@ -84,7 +85,7 @@ class FuzzySweep final : public Method {
     for (u32 m = first_[cluster]; m < first_[cluster + 1]; ++m) {
       total.add(clusters_.centroid(static_cast<u32>(keys_[m])) - clusters_.centre(cluster));
     }
-    return fuzzy::Axes::principal(total);
+    return fuzzy::principal_axes(total);
   }
 
   // Sorts a cluster along its first axis, writes its boxes, and counts the intervals that begin inside each.

@@ -4,6 +4,7 @@
 
 #include <bit>
 
+#include "cpu/prefetch.hpp"
 #include "cpu/worker.hpp"
 #include "scene/fuzzy.hpp"
 
@@ -17,21 +18,26 @@ HWY_BEFORE_NAMESPACE();
 namespace grz::cpu::HWY_NAMESPACE {
 namespace {
 
+// Each uses some of those above it.
+// clang-format off
 #include "cpu/simd/lanes-inl.hpp"
-// These use lanes-inl.hpp.
+#include "cpu/simd/grid-inl.hpp"
+#include "cpu/simd/features-inl.hpp"
 #include "cpu/simd/collide-inl.hpp"
 #include "cpu/simd/drain-inl.hpp"
+#include "cpu/simd/fans-inl.hpp"
 #include "cpu/simd/flat-inl.hpp"
 #include "cpu/simd/refit-inl.hpp"
 #include "cpu/simd/walk-inl.hpp"
+// clang-format on
 
 const Kernels* kernels() {
   constexpr graze_simd kSimd = HWY_TARGET == HWY_AVX3   ? GRAZE_SIMD_AVX512
                                : HWY_TARGET == HWY_AVX2 ? GRAZE_SIMD_AVX2
                                : HWY_TARGET == HWY_SSE4 ? GRAZE_SIMD_SSE4
                                                         : GRAZE_SIMD_BASELINE;
-  static constexpr Kernels kTable{kSimd,     place, refit_patches, enclose, uncertified_fans, walk, collide, drain,
-                                  test_tile, weigh, join,          sweep};
+  static constexpr Kernels kTable{kSimd,   place, refit_patches, enclose, test_fans, walk,
+                                  collide, drain, test_tile,     weigh,   join,      sweep};
   return &kTable;
 }
 

@@ -10,7 +10,7 @@ namespace grz::cpu {
 class Worker;
 
 struct PairBatch {
-  static constexpr u32 kFull = 128;
+  static constexpr u32 kFull = 256;
 
   u32 size = 0;
   u32 a[kFull + kWidth];
@@ -35,8 +35,19 @@ struct Side {
   const Patch* patches;
   const PatchFeatures* features;
   const PatchPoints* points[2];
+  const float* errors;  // of each patch's coordinates
   const BoxTree* tree;
   const Pose* pose;  // null when they are in the scene's frame
+  u32 body;
+
+  [[nodiscard]] float error(u32 patch) const { return pose != nullptr ? pose->error : errors[patch]; }
+};
+
+struct FanMesh {
+  const Topology& topology;
+  const Fans& fans;
+  const Vec3f* points;
+  const Executor& executor;
   u32 body;
 };
 
@@ -60,11 +71,11 @@ struct Kernels {
   void (*place)(const Vec3* positions, u32 count, const Frame& frame, Vec3f* out);
   // Gathers the points of a block of patches, and writes their leaf boxes.
   void (*refit_patches)(const Patch* patches, u32 count, int times, const Vec3f* const* points, PatchPoints* const* out,
-                        BoxBlock* const* leaves);
+                        float* errors, BoxBlock* const* leaves);
   // Lane i of `parent` encloses children[i].
   void (*enclose)(const BoxBlock* children, u32 count, BoxBlock& parent);
-  // A bit for each fan of the block that has no certificate.
-  u32 (*uncertified_fans)(const FanBlock& block, const FanRow* rows, const Vec3f* points);
+  // Intersect's pairs of neighbours at these fans' vertices.
+  void (*test_fans)(const FanMesh& mesh, std::span<const FanBlock> blocks, Worker& worker);
 
   // The overlapping pairs of a leaf under one entry of the first tree and any leaf of the second. With ordered pairs
   // the entry must be of level 1. Returns the number of box tests.

@@ -91,7 +91,7 @@ class Grouper {
     if (patch.count == 0) return true;
     if (growth.incidence <= u32{patch.count} * patch.corners) return true;
     const Box box = bounds(patch);
-    return max_norm(centres_[static_cast<u32>(order_[place])] - box.centre()) < 1.5F * max_norm(box.size());
+    return max_norm(centres_[static_cast<u32>(order_[place])] - box.centre()) < max_norm(box.size());
   }
 
   bool add(Patch& patch, u32 place) {

@@ -31,8 +31,6 @@ struct PatchFeatures {
 
 struct alignas(64) PatchPoints {
   float at[3][kWidth];
-  Box box;
-  float error;
 };
 
 class Patches {

@@ -32,13 +32,13 @@ void Worker::finish() {
   hand_over();
 }
 
-u32 Worker::open_lane(u32 queue, const PairKey& key, const Element& a, const Element& b) {
+u32 Worker::open_lane(u32 queue, const PairKey& key, float error, float reach) {
   Queue& q = queues[queue];
   if (q.size >= Queue::kFull) kernels_.drain(*this, queue);
-  q.rows[Queue::kError][q.size] = a.error + b.error;
-  q.rows[Queue::kReach][q.size] = a.reach + b.reach;
+  q.rows[Queue::kError][q.size] = error;
+  q.rows[Queue::kReach][q.size] = reach;
   q.source[q.size] = q.source_count;
-  q.sources[q.source_count++] = {{nullptr, nullptr}, key, {}};
+  q.sources[q.source_count++] = {{nullptr, nullptr}, key};
   return q.size++;
 }
 
@@ -51,11 +51,8 @@ void Worker::submit(const Element& a, const Element& b) {
     return submit_features(shortened[0], shortened[1], feature_slots(shortened[0], shortened[1]));
   }
   if (!may_intersect(a.corners, b.corners) || adjacent(a, b)) return;
-  const u32 lane = open_lane(kFaces, intersect_key(a.id, a.corners, b.id, b.corners), a, b);
-  for (int i = 0; i < 9; ++i) {
-    queues[kFaces].rows[i][lane] = a.at[0][i / 3][i % 3];
-    queues[kFaces].rows[9 + i][lane] = b.at[0][i / 3][i % 3];
-  }
+  const u32 lane = open_lane(kFaces, intersect_key(a.id, a.corners, b.id, b.corners), pair_error(a.error, b.error), 0);
+  for (int i = 1; i < 6; ++i) queues[kFaces].put(3 * (i - 1), lane, (i < 3 ? a : b).at[0][i % 3] - a.at[0][0]);
 }
 
 void Worker::submit_features(const Element& a, const Element& b, u32 slots) {
@@ -67,13 +64,11 @@ void Worker::submit_features(const Element& a, const Element& b, u32 slots) {
       continue;
     }
     const u32 queue = pair.key.kind() == GRAZE_PAIR_EE ? kEdges : kFaces;
-    const u32 lane = open_lane(queue, pair.key, a, b);
+    const u32 lane = open_lane(queue, pair.key, pair_error(a.error, b.error), a.reach + b.reach);
     for (int time = 0; time < rules().times(); ++time) {
-      for (int k = 0; k < 3; ++k) {
-        queues[queue].rows[9 * time + k][lane] = pair.origin[time][k];
-        queues[queue].rows[9 * time + 3 + k][lane] = pair.first[time][k];
-        queues[queue].rows[9 * time + 6 + k][lane] = pair.second[time][k];
-      }
+      queues[queue].put(9 * time, lane, pair.origin[time]);
+      queues[queue].put(9 * time + 3, lane, pair.first[time]);
+      queues[queue].put(9 * time + 6, lane, pair.second[time]);
     }
   }
 }

@@ -13,19 +13,20 @@ namespace grz::cpu {
 struct Queue {
   static constexpr u32 kFull = 128;
   static constexpr u32 kRoom = kFull + kWidth;
-  // Rows 0 to 17 hold two triangles, or a Span for each time.
+  // Rows 0 to 17 hold a Span for each time, or two triangles' other corners relative to the very first.
   enum Row { kError = 18, kReach, kTime, kRows };
 
   // Where a run of candidates came from. The key is put together only for the few that pass the filters.
   struct Source {
     const u32* numbers[2];  // by a word's place; null when `key` is whole
     PairKey key;
-    u8 shift[2];
 
+    // For features of A and B corners.
+    template <int A, int B>
     [[nodiscard]] PairKey key_of(u32 word) const {
       if (numbers[0] == nullptr) return key;
-      return PairKey::of(key.kind(), key.body(0), numbers[0][word >> 16 >> shift[0]], key.body(1),
-                         numbers[1][(word & 0xffff) >> shift[1]]);
+      return PairKey{key.a | numbers[0][word >> (16 + 4 * A)], key.b | numbers[1][(word & 0xffff) >> (4 * B)]}
+          .in_order();
     }
   };
 
@@ -36,7 +37,15 @@ struct Queue {
   u32 size = 0;
   u32 source_count = 0;
 
-  [[nodiscard]] PairKey key(u32 lane) const { return sources[source[lane]].key_of(words[lane]); }
+  void put(int row, u32 lane, const Vec3f& point) {
+    for (int k = 0; k < 3; ++k) rows[row + k][lane] = point[k];
+  }
+
+  // K is the number of corners of a Span, or 0 for triangles.
+  template <int K>
+  [[nodiscard]] PairKey key(u32 lane) const {
+    return sources[source[lane]].key_of < K == 0 ? 3 : K == 3 ? 1 : 2, K == 4 ? 2 : 3 > (words[lane]);
+  }
 };
 
 // The state of a query that all workers share.
@@ -91,7 +100,7 @@ class alignas(64) Worker {
   Hit first{};  // the earliest hit, when count is not 0
 
  private:
-  u32 open_lane(u32 queue, const PairKey& key, const Element& a, const Element& b);
+  u32 open_lane(u32 queue, const PairKey& key, float error, float reach);
   void hand_over();
 
   Memory& memory_;

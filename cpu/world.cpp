@@ -176,6 +176,7 @@ void World::refit_trees() {
     const int times = job.version.times;
     BoxTree& tree = placement.tree;
     tree.reshape(count, times);
+    placement.errors.reset(count);
     for (int time = 0; time < times; ++time) placement.patch_points[time].reset(count);
     maybe_parallel(executor, tree.count(1), 8, [&](u64 i) {
       const auto block = static_cast<u32>(i);
@@ -183,7 +184,8 @@ void World::refit_trees() {
       const Vec3f* points[2] = {placement.points[0].data(), placement.points[times - 1].data()};
       PatchPoints* out[2] = {&placement.patch_points[0][first], &placement.patch_points[times - 1][first]};
       BoxBlock* leaves[2] = {&tree.block(0, 0, block), &tree.block(1, 0, block)};
-      kernels_.refit_patches(layout.patches.data() + first, tree.children(1, block), times, points, out, leaves);
+      kernels_.refit_patches(layout.patches.data() + first, tree.children(1, block), times, points, out,
+                             &placement.errors[first], leaves);
     });
     tree.refit(kernels_, executor);
     placement.tree_version = job.version;
@@ -199,9 +201,13 @@ Side World::side(u32 body, Pose& pose) const {
   const Placement& p = placement(body);
   const bool posed = is_posed(body);
   if (posed) pose = Pose::of(scene_.transform(body, 0), scene_.transform(body, needs_.times - 1), l.frame, frame_);
-  return {
-      l.patches.data(), l.patches.features(),    {p.patch_points[0].data(), p.patch_points[p.tree.times() - 1].data()},
-      &p.tree,          posed ? &pose : nullptr, body};
+  return {l.patches.data(),
+          l.patches.features(),
+          {p.patch_points[0].data(), p.patch_points[p.tree.times() - 1].data()},
+          p.errors.data(),
+          &p.tree,
+          posed ? &pose : nullptr,
+          body};
 }
 
 }  // namespace grz::cpu

@@ -11,7 +11,10 @@ namespace grz::cpu {
 // A geometry's points in some frame, and the tree over its patches.
 struct Placement {
   explicit Placement(Memory& m)
-      : points{Array<Vec3f>(m), Array<Vec3f>(m)}, patch_points{Array<PatchPoints>(m), Array<PatchPoints>(m)}, tree(m) {}
+      : points{Array<Vec3f>(m), Array<Vec3f>(m)},
+        patch_points{Array<PatchPoints>(m), Array<PatchPoints>(m)},
+        errors(m),
+        tree(m) {}
 
   // What a part was last computed from.
   struct Version {
@@ -26,6 +29,7 @@ struct Placement {
 
   Array<Vec3f> points[2];
   Array<PatchPoints> patch_points[2];
+  Array<float> errors;
   BoxTree tree;
   Version points_version, tree_version;
   graze_mesh mesh = 0;  // for an instance's own placement

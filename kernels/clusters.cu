@@ -1,4 +1,5 @@
 #include "kernels/clusters.cuh"
+#include "scene/pca.hpp"
 
 namespace grz::gpu {
 namespace {
@@ -105,7 +106,7 @@ __global__ void find_axes(bool use_pca, ClusterState* state) {
   fuzzy::Moments<double> moments{};
   for (int j = 0; j < fuzzy::Moments<double>::kCount; ++j)
     moments.sum[j] = static_cast<double>(state->moments[lane()].sum[j]) / fuzzy::kFixedPoint;
-  state->axes[lane()] = use_pca ? fuzzy::Axes::principal(moments) : fuzzy::Axes::of_world();
+  state->axes[lane()] = use_pca ? fuzzy::principal_axes(moments) : fuzzy::Axes::of_world();
 }
 
 }  // namespace

@@ -14,6 +14,7 @@ GRAZE_LANES Lanes Min(Lanes a, Lanes b) { return fminf(a, b); }
 GRAZE_LANES Lanes Max(Lanes a, Lanes b) { return fmaxf(a, b); }
 GRAZE_LANES Lanes Abs(Lanes a) { return fabsf(a); }
 GRAZE_LANES Lanes Sqrt(Lanes a) { return sqrtf(a); }
+GRAZE_LANES Lanes ApproximateReciprocalSqrt(Lanes a) { return rsqrtf(a); }
 GRAZE_LANES Lanes MulAdd(Lanes a, Lanes b, Lanes c) { return fmaf(a, b, c); }
 GRAZE_LANES Lanes MulSub(Lanes a, Lanes b, Lanes c) { return fmaf(a, b, -c); }
 GRAZE_LANES Lanes IfThenElse(Mask m, Lanes a, Lanes b) { return m ? a : b; }
@@ -34,6 +35,26 @@ __device__ void pass_on(const Stage& stage, const Harvest& harvest, Filtered fil
   out.append(!filtered.hit && !filtered.miss, key);
 }
 
+__device__ Filtered filter_element_pair(const Element& a, const Element& b) {
+  if (!adjacent(a, b)) {
+    const auto relative = [&](const Vec3f& p) { return point_of(p - a.at[0][0]); };
+    return filter_triangles(relative(a.at[0][1]), relative(a.at[0][2]),
+                            {relative(b.at[0][0]), relative(b.at[0][1]), relative(b.at[0][2])},
+                            pair_error(a.error, b.error));
+  }
+  u32 apex = 0;
+  for (const u32 v : a.vertices.v) apex = share_a_vertex({{v, v, v}}, b.vertices) ? v : apex;
+  const auto place = [](const Element& e, u32 v) {
+    return v == e.vertices.v[0] ? e.at[0][0] : v == e.vertices.v[1] ? e.at[0][1] : e.at[0][2];
+  };
+  const Edge x = rim_of(a.vertices, apex);
+  const Edge y = rim_of(b.vertices, apex);
+  const auto spoke = [&](const Element& e, u32 v) { return point_of(place(e, v) - place(a, apex)); };
+  return filter_neighbours({spoke(a, x.v[0]), spoke(a, x.v[1])}, {spoke(b, y.v[0]), spoke(b, y.v[1])},
+                           {{x.v[0] == y.v[0], x.v[0] == y.v[1]}, {x.v[1] == y.v[0], x.v[1] == y.v[1]}},
+                           pair_error(a.error, b.error));
+}
+
 __global__ void __launch_bounds__(kFilterBlock)
     filter_elements(Stage stage, Harvest harvest, Queue<Candidate> in, Queue<PairKey> out) {
   Count candidates = 0;
@@ -47,11 +68,7 @@ __global__ void __launch_bounds__(kFilterBlock)
       key = intersect_key(a.id, a.corners, b.id, b.corners);
       filtered.miss = !may_intersect(a.corners, b.corners) || (stage.rules.skip_neighbours && adjacent(a, b));
       candidates += filtered.miss ? 0 : 1;
-      if (!filtered.miss && !adjacent(a, b)) {
-        filtered =
-            filter_triangles({point_of(a.at[0][0]), point_of(a.at[0][1]), point_of(a.at[0][2])},
-                             {point_of(b.at[0][0]), point_of(b.at[0][1]), point_of(b.at[0][2])}, a.error + b.error);
-      }
+      if (!filtered.miss) filtered = filter_element_pair(a, b);
     }
     pass_on(stage, harvest, filtered, key, out);
   });
@@ -109,9 +126,9 @@ __global__ void __launch_bounds__(kFilterBlock)
         key = pair.key;
         const float reach = a.reach + b.reach;
         if (key.kind() == GRAZE_PAIR_EE)
-          filtered = filter_pair<4>(pair, stage.rules.type, whole_motion, reach, a.error + b.error);
+          filtered = filter_pair<4>(pair, stage.rules.type, whole_motion, reach, pair_error(a.error, b.error));
         if (key.kind() == GRAZE_PAIR_VF)
-          filtered = filter_pair<3>(pair, stage.rules.type, whole_motion, reach, a.error + b.error);
+          filtered = filter_pair<3>(pair, stage.rules.type, whole_motion, reach, pair_error(a.error, b.error));
       }
       pass_on(stage, harvest, filtered, key, out);
     }

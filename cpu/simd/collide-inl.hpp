@@ -1,289 +1,272 @@
 // Patch against patch: from two sets of 16 vertices to queued candidates, without leaving the first-level cache.
 //
-// 1. Each side keeps the features that reach the other's box.
-// 2. One feature of a is tested against a register of b's at a time, with shared vertices as a mask.
-// 3. The pairs that are left have their corners shuffled into a queue.
-
-template <int T>
-struct OpenPatch {
-  const PatchPoints* at[T];
-  float error;
-  alignas(64) float outside[kWidth];  // for each vertex, a bit for each face of the other's box that it stays beyond
-  PatchPoints own[T];
-
-  HWY_INLINE void open(const Side& side, u32 index, float latest) {
-    for (int t = 0; t < T; ++t) at[t] = side.points[t] + index;
-    error = side.pose != nullptr ? side.pose->error : at[0]->error;
-    if (side.pose != nullptr || (T == 2 && latest < 1)) compute(side.pose, latest);
-  }
-
-  void compute(const Pose* pose, float latest) {
-    for (u32 lane = 0; lane < kWidth; lane += kLanes) {
-      for (int k = 0; k < 3; ++k) {
-        Lanes p[T];
-        for (int t = 0; t < T; ++t) {
-          p[t] = load(at[t]->at[k] + lane);
-          if (pose == nullptr) continue;
-          p[t] = splat(pose->at[t].m[k][3]);
-          for (int j = 0; j < 3; ++j) p[t] = hn::MulAdd(splat(pose->at[t].m[k][j]), load(at[t]->at[j] + lane), p[t]);
-        }
-        if (latest < 1) p[T - 1] = hn::MulAdd(p[T - 1] - p[0], splat(latest), p[0]);
-        for (int t = 0; t < T; ++t) store(p[t], own[t].at[k] + lane);
-      }
-    }
-    for (int t = pose != nullptr ? 0 : T - 1; t < T; ++t) {
-      own[t].box = bounds_of(own[t].at, own[t].at);
-      at[t] = &own[t];
-    }
-  }
-
-  HWY_INLINE void classify(const OpenPatch& other, Lanes pad) {
-    for (u32 lane = 0; lane < kWidth; lane += kLanes) {
-      Ints code = hn::Zero(di);
-      for (int k = 0; k < 3; ++k) {
-        Lanes below = splat(other.at[0]->box.lo[k]) - load(at[0]->at[k] + lane);
-        Lanes above = load(at[0]->at[k] + lane) - splat(other.at[0]->box.hi[k]);
-        if constexpr (T == 2) {
-          below = hn::Min(below, splat(other.at[1]->box.lo[k]) - load(at[1]->at[k] + lane));
-          above = hn::Min(above, load(at[1]->at[k] + lane) - splat(other.at[1]->box.hi[k]));
-        }
-        code = hn::Or(code, hn::Or(ints_where(below > pad, 1U << k), ints_where(above > pad, 8U << k)));
-      }
-      store_bits(code, outside + lane);
-    }
-  }
-
-  [[nodiscard]] HWY_INLINE Point point(int time, Ints lane) const {
-    return {lookup(at[time]->at[0], lane), lookup(at[time]->at[1], lane), lookup(at[time]->at[2], lane)};
-  }
-};
-
-// The lane of a word's corner is in the lowest four bits of this.
-GRAZE_LANES Ints corner_of(Ints words, int corner) {
-  return corner == 0 ? words : corner == 1 ? hn::ShiftRight<4>(words) : hn::ShiftRight<8>(words);
-}
-
-// Features of C corners.
-template <int C>
-struct Features {
-  const u32* numbers;
-  u32 count = 0;
-  alignas(64) u32 words[PatchFeatures::kMaxEdges + kWidth];
-
-  // Keeps those that are not wholly beyond one face of the other's box.
-  template <int T>
-  HWY_INLINE Features(const OpenPatch<T>& patch, const u16* all, u32 total, const u32* all_numbers)
-      : numbers(all_numbers) {
-    for (u32 first = 0; first < total; first += kLanes) {
-      const Ints word = load(all + first);
-      Ints code = lookup_bits(patch.outside, word);
-      for (int c = 1; c < C; ++c) code = hn::And(code, lookup_bits(patch.outside, corner_of(word, c)));
-      const Mask keep = hn::And(as_mask(code == hn::Zero(di)), first_lanes(total - first));
-      store_kept(word, keep, words + count);
-      count += count_of(keep);
-    }
-  }
-
-  template <int T>
-  static HWY_INLINE Boxes<T> boxes(const OpenPatch<T>& patch, Ints word) {
-    Boxes<T> result;
-    for (int t = 0; t < T; ++t) {
-      for (int k = 0; k < 3; ++k) {
-        result.lo[t][k] = result.hi[t][k] = lookup(patch.at[t]->at[k], word);
-        for (int c = 1; c < C; ++c) {
-          const Lanes value = lookup(patch.at[t]->at[k], corner_of(word, c));
-          result.lo[t][k] = hn::Min(result.lo[t][k], value);
-          result.hi[t][k] = hn::Max(result.hi[t][k], value);
-        }
-      }
-    }
-    return result;
-  }
-
-  static HWY_INLINE Ints bits(const float* table, Ints word) {
-    Ints result = lookup_bits(table, word);
-    for (int c = 1; c < C; ++c) result = hn::Or(result, lookup_bits(table, corner_of(word, c)));
-    return result;
-  }
-};
+// 1. A host patch lays out its features' boxes in its own grid.
+// 2. Its guests' vertices are put in that grid, and their features that reach the host are listed together.
+// 3. Each of those is tested against a register of the host's features at a time, with shared vertices as a mask.
+// 4. The pairs that are left have their corners shuffled into a queue.
+//
+// Each step is a loop over all the guests. Their work then overlaps in the processor, with few branches to mispredict.
 
 template <QueryType kType>
 class Collider {
  public:
-  Collider(const Side& a, const Side& b, Worker& worker)
-      : sides_{&a, &b}, worker_(worker), reach_(worker.reach(a.body, b.body)) {
-    alignas(64) u32 bits[kWidth];
-    for (u32 lane = 0; lane < kWidth; ++lane) bits[lane] = 1U << lane;
-    std::memcpy(own_bit_, bits, sizeof bits);
+  Collider(const Side& hosts, const Side& guests, Worker& worker)
+      : sides_{&hosts, &guests},
+        worker_(worker),
+        reach_(worker.reach(hosts.body, guests.body)),
+        latest_(T == 2 ? worker.latest() : 1) {
+    for (u32 lane = 0; lane < kWidth; ++lane) lane_bits_[lane] = 1U << lane;
+    std::memcpy(&own_lane_bit_, lane_bits_, sizeof lane_bits_);
   }
 
   void run(const PairBatch& pairs) {
-    const float latest = T == 2 ? worker_.latest() : 1;
+    // A walk gives pairs by blocks of hosts. Sorting by lane brings each host's guests together.
+    u32 next[kWidth] = {};
+    u32 hosts[PairBatch::kFull + kWidth];
+    u32 guests[PairBatch::kFull + kWidth];
+    for (u32 i = 0; i < pairs.size; ++i) ++next[pairs.a[i] % kWidth];
+    u32 total = 0;
+    for (u32& count : next) total += std::exchange(count, total);
     for (u32 i = 0; i < pairs.size; ++i) {
-      if (i == 0 || pairs.a[i] != pairs.a[i - 1]) patch_[0].open(*sides_[0], pairs.a[i], latest);
-      patch_[1].open(*sides_[1], pairs.b[i], latest);
-      collide(pairs.a[i], pairs.b[i]);
+      const u32 place = next[pairs.a[i] % kWidth]++;
+      hosts[place] = pairs.a[i];
+      guests[place] = pairs.b[i];
+    }
+    for (u32 begin = 0, end = 0; begin < pairs.size; begin = end) {
+      float guest_error = 0;
+      for (; end < pairs.size && hosts[end] == hosts[begin]; ++end)
+        guest_error = greater(guest_error, sides_[1]->error(guests[end]));
+      open_host(hosts[begin], guest_error);
+      // Both methods give a patch's pair with itself before its others.
+      if (same_body_ && guests[begin] == hosts[begin]) receive<true>(&guests[begin++], 1);
+      for (; begin < end; begin += kMostGuests) receive<false>(guests + begin, lesser(end - begin, kMostGuests));
     }
   }
 
  private:
   static constexpr int T = kType == QueryType::ccd ? 2 : 1;
+  static constexpr bool kElements = kType == QueryType::intersect;
 
-  HWY_INLINE void collide(u32 index_a, u32 index_b) {
-    const Patch& a = sides_[0]->patches[index_a];
-    const Patch& b = sides_[1]->patches[index_b];
-    if (kType == QueryType::intersect && !may_intersect(a.corners, b.corners)) return;
-    const bool same_body = sides_[0]->body == sides_[1]->body;
-    same_patch_ = same_body && index_a == index_b;
-    error_ = patch_[0].error + patch_[1].error;
-    pad_ = reach_ + kSlackPerError * error_;
-    patch_[0].classify(patch_[1], splat(pad_));
-    patch_[1].classify(patch_[0], splat(pad_));
-    find_shared(a, b, same_body);
-    if constexpr (kType == QueryType::intersect) {
-      const Features<3> of_a(patch_[0], a.words, a.count, a.primitive);
-      const Features<3> of_b(patch_[1], b.words, b.count, b.primitive);
-      if (b.corners == 2) return pair_up<1>(of_b, of_a, GRAZE_PAIR_ET);
-      pair_up<0>(of_a, of_b, a.corners == 2 ? GRAZE_PAIR_ET : GRAZE_PAIR_TT);
-    } else {
-      const PatchFeatures& owned_a = sides_[0]->features[index_a];
-      const PatchFeatures& owned_b = sides_[1]->features[index_b];
-      const Features<2> edges_a(patch_[0], owned_a.edge_words, owned_a.edge_count, owned_a.edge);
-      const Features<2> edges_b(patch_[1], owned_b.edge_words, owned_b.edge_count, owned_b.edge);
-      const Features<1> vertices_a(patch_[0], owned_a.vertex_words, owned_a.vertex_count, a.vertex);
-      const Features<1> vertices_b(patch_[1], owned_b.vertex_words, owned_b.vertex_count, b.vertex);
-      const Features<3> faces_a(patch_[0], a.words, a.corners == 3 ? a.count : 0, a.primitive);
-      const Features<3> faces_b(patch_[1], b.words, b.corners == 3 ? b.count : 0, b.primitive);
-      pair_up<0>(edges_a, edges_b, GRAZE_PAIR_EE);
-      pair_up<0>(vertices_a, faces_b, GRAZE_PAIR_VF);
-      if (!same_patch_) pair_up<1>(vertices_b, faces_a, GRAZE_PAIR_VF);
-      if (a.corners == 1 && b.corners == 1) pair_up<0>(vertices_a, vertices_b, GRAZE_PAIR_VV);
-      if (a.corners == 1 && b.corners == 2) pair_up<0>(vertices_a, edges_b, GRAZE_PAIR_VE);
-      if (a.corners == 2 && b.corners == 1) pair_up<1>(vertices_b, edges_a, GRAZE_PAIR_VE);
+  // Calls f(the host's features, the guests') for each number of corners that the query has.
+  template <class F>
+  HWY_INLINE void for_each_kind(F f) {
+    f(host_faces_, faces_);
+    if constexpr (!kElements) {
+      f(host_edges_, edges_);
+      f(host_points_, points_);
     }
   }
 
-  // Gives each vertex of a the bit of the lane of b that holds it too.
-  HWY_INLINE void find_shared(const Patch& a, const Patch& b, bool same_body) {
-    for (u32 lane = 0; lane < kWidth; lane += kLanes) {
-      const Ints vertex = load(a.vertex + lane);
-      Ints bits[2] = {hn::Zero(di), hn::Zero(di)};
-      if (same_body) {
-        HWY_UNROLL(16)
-        for (int j = kWidth - 1; j >= 0; --j) {
-          bits[j / 8] = hn::IfThenElse(vertex == splat_int(b.vertex[j]), splat_int(1U << j), bits[j / 8]);
-        }
+  // The host's boxes take all the padding.
+  HWY_NOINLINE void open_host(u32 index, float guest_error) {
+    host_.open(*sides_[0], index, latest_);
+    error_ = pair_error(sides_[0]->error(index), guest_error);
+    const float pad = reach_ + kSlackPerError * error_;
+    grid_.fit(*host_.patch, host_.at, pad);
+    VertexTable low[T];
+    VertexTable high[T];
+    for (int t = 0; t < T; ++t) {
+      for (u32 first = 0; first < kWidth; first += kLanes) {
+        const Point p = point_in(*host_.at[t], first);
+        store_bits(grid_.template cells<true>(t, p, -pad), low[t].of + first);
+        store_bits(grid_.template cells<true>(t, p, pad), high[t].of + first);
       }
-      store_bits(hn::Or(bits[0], bits[1]), shared_bit_ + lane);
     }
+    for_each_kind([&](auto& of_host, auto&) HWY_ATTR {
+      of_host.lay_out({host_, kElements}, low, high, own_lane_bit_);
+    });
   }
 
-  // `rows` are of patch kRow and become side a of the pairs; `columns` are of the other patch.
-  template <int kRow, int A, int B>
-  HWY_INLINE void pair_up(const Features<A>& rows, const Features<B>& columns, graze_pair_kind kind) {
-    if (rows.count == 0 || columns.count == 0) return;
-    constexpr u32 kMostRows = A == 2 ? PatchFeatures::kMaxEdges : kWidth;
-    constexpr u32 kMostColumns = B == 2 ? PatchFeatures::kMaxEdges : kWidth;
-    alignas(64) float lo[T][3][kMostRows];
-    alignas(64) float hi[T][3][kMostRows];
-    alignas(64) u32 row_bits[kMostRows];
-    alignas(64) u32 row_words[kMostRows];
-    alignas(64) u32 found[kMostRows * kMostColumns + kWidth];
-    for (u32 first = 0; first < rows.count; first += kLanes) {
-      const Ints word = load(rows.words + first);
-      const Boxes<T> boxes = Features<A>::boxes(patch_[kRow], word);
+  template <bool kItself>
+  HWY_NOINLINE void receive(const u32* indices, u32 count) {
+    u32 admitted = 0;
+    u32 corners_met = 0;
+    for (u32 i = 0; i < count; ++i) {
+      OpenPatch<T>& guest = guests_[admitted];
+      guest.open(*sides_[1], indices[i], latest_);
+      if (kElements && !may_intersect(host_.patch->corners, guest.patch->corners)) continue;
+      corners_met |= 1U << guest.patch->corners;
+      VertexTable cells[T];
       for (int t = 0; t < T; ++t) {
-        for (int k = 0; k < 3; ++k) {
-          store(boxes.lo[t][k], lo[t][k] + first);
-          store(boxes.hi[t][k], hi[t][k] + first);
-        }
+        for (u32 first = 0; first < kWidth; first += kLanes)
+          store_bits(grid_.cells(t, point_in(*guest.at[t], first)), cells[t].of + first);
       }
-      store(Features<A>::bits(kRow == 0 ? shared_bit_ : own_bit_, word), row_bits + first);
-      store(hn::ShiftLeft<16>(word), row_words + first);
+      u32 kept = 0;
+      for_each_kind([&](auto&, auto& of_guests) HWY_ATTR {
+        kept += of_guests.add(admitted, {guest, kElements}, cells);
+      });
+      admitted += kept != 0 ? 1 : 0;
     }
-    const bool ordered = A == B && same_patch_;  // then rows and columns are one list
-    u32 count = 0;
-    for (u32 first = 0; first < columns.count; first += kLanes) {
-      const Ints word = load(columns.words + first);
-      const Boxes<T> boxes = Features<B>::boxes(patch_[1 - kRow], word);
-      const Ints bits = Features<B>::bits(kRow == 0 ? own_bit_ : shared_bit_, word);
-      Lanes pad = hn::IfThenElse(first_lanes(columns.count - first), splat(pad_), splat(-1e30F));
-      const u32 row_count = ordered ? lesser(rows.count, first + kLanes) : rows.count;
-      for (u32 i = 0; i < row_count; ++i) {
-        Boxes<T> one;
+    for (u32 guest = 0; guest < admitted; ++guest) {
+      VertexTable shared;
+      if (!kItself) find_shared(*guests_[guest].patch, shared);
+      for_each_kind([&](auto&, auto& of_guests)
+                        HWY_ATTR { of_guests.mark_guest(guest, kItself ? own_lane_bit_ : shared); });
+    }
+    if constexpr (kElements) {
+      if (host_.patch->corners == 2) return pair_up<true, false>(host_faces_, faces_, admitted);
+      pair_up<false, kItself>(host_faces_, faces_, admitted);
+    } else {
+      pair_up<false, kItself>(host_edges_, edges_, admitted);
+      pair_up<false, false>(host_faces_, points_, admitted);
+      if (!kItself) pair_up<true, false>(host_points_, faces_, admitted);
+      const bool points_met = (corners_met & 1U << 1) != 0;
+      if (host_.patch->corners == 2 && points_met) pair_up<false, false>(host_edges_, points_, admitted);
+      if (host_.patch->corners == 1 && points_met) pair_up<false, kItself>(host_points_, points_, admitted);
+      if (host_.patch->corners == 1 && (corners_met & 1U << 2) != 0)
+        pair_up<true, false>(host_points_, edges_, admitted);
+    }
+  }
+
+  // A host's spare lanes repeat its first vertex, so the lowest lane that matches is the real one.
+  HWY_INLINE void find_shared(const Patch& guest, VertexTable& shared) const {
+    for (u32 first = 0; first < kWidth; first += kLanes) {
+      const Ints vertex = load(guest.vertex + first);
+      Ints bits[2] = {hn::Zero(di), hn::Zero(di)};
+      if (same_body_) {
+        HWY_UNROLL(16)
+        for (int j = kWidth - 1; j >= 0; --j)
+          bits[j / 8] =
+              hn::IfThenElse(vertex == splat_int(host_.patch->vertex[j]), splat_int(lane_bits_[j]), bits[j / 8]);
+      }
+      store_bits(hn::Or(bits[0], bits[1]), shared.of + first);
+    }
+  }
+
+  // With kHostFirst the host's feature is side a of each pair. With kOrdered the two lists are one.
+  template <bool kHostFirst, bool kOrdered, int H, int G>
+  HWY_NOINLINE void pair_up(const HostFeatures<T, H>& hosts, const GuestFeatures<T, G>& guests, u32 guest_count) {
+    constexpr u32 kMostRows = kMostGuests * FeatureList<G>::kMost;
+    alignas(64) u32 found[kMostRows * kWidth + kWidth];
+    u32 found_before[kMostRows + 1];  // by row
+    const u32 rows = guests.before[guest_count];
+    for (u32 block = 0; block < hosts.count; block += kWidth) {
+      constexpr u32 kParts = kWidth / kLanes;
+      CellBoxes<T> many[kParts];
+      Ints words[kParts];
+      Ints lane_bits[kParts];
+      for (u32 part = 0; part < kParts; ++part) {
+        const u32 first = block + part * kLanes;
         for (int t = 0; t < T; ++t) {
-          for (int k = 0; k < 3; ++k) {
-            one.lo[t][k] = splat(lo[t][k][i]);
-            one.hi[t][k] = splat(hi[t][k][i]);
-          }
+          many[part].lo[t] = load(hosts.lo[t] + first);
+          many[part].hi[t] = load(hosts.hi[t] + first);
         }
-        if (ordered) pad = hn::IfThenElse(first_lanes(i + 1 - first), splat(-1e30F), pad);
-        const Mask strangers = as_mask(hn::And(bits, splat_int(row_bits[i])) == hn::Zero(di));
-        const Mask keep = hn::And(strangers, gap_between(one, boxes) <= pad);
-        store_kept(hn::Or(word, splat_int(row_words[i])), keep, found + count);
-        count += count_of(keep);
+        words[part] = kHostFirst ? hn::ShiftLeft<16>(load(hosts.words + first)) : load(hosts.words + first);
+        lane_bits[part] = load(hosts.lane_bits + first);
+      }
+      size_t count = 0;
+      for (size_t row = 0; row < rows; ++row) {
+        found_before[row] = static_cast<u32>(count);
+        CellBoxes<T> one;
+        for (int t = 0; t < T; ++t) {
+          one.lo[t] = splat_int(guests.lo[t][row]);
+          one.hi[t] = splat_int(guests.hi[t][row]);
+        }
+        const Ints word = splat_int(guests.words[row]);
+        const Ints bits = splat_int(guests.lane_bits[row]);
+        for (u32 part = 0; part < kParts; ++part) {
+          auto keep = hn::OrAnd(apart(one, many[part]), lane_bits[part], bits) == hn::Zero(di);
+          if constexpr (kOrdered) keep = hn::And(keep, word < words[part]);  // a word's place is its top bits
+          store_kept(hn::Or(words[part], kHostFirst ? word : hn::ShiftLeft<16>(word)), as_mask(keep), found + count);
+          count += hn::CountTrue(di, keep);
+        }
+      }
+      found_before[rows] = static_cast<u32>(count);
+      u32 with_pairs = 0;
+      for (u32 g = 0; g < guest_count; ++g)
+        with_pairs |= (found_before[guests.before[g]] < found_before[guests.before[g + 1]] ? 1U : 0U) << g;
+      for (; with_pairs != 0; with_pairs &= with_pairs - 1) {
+        const int g = std::countr_zero(with_pairs);
+        const std::span<const u32> pairs(found + found_before[guests.before[g]],
+                                         found + found_before[guests.before[g + 1]]);
+        if constexpr (kHostFirst) {
+          enqueue<H, G>(0, host_, hosts.numbers, guests_[g], guests.numbers[g], pairs);
+        } else {
+          enqueue<G, H>(1, guests_[g], guests.numbers[g], host_, hosts.numbers, pairs);
+        }
       }
     }
-    const PairKey bodies{u64{kind} << 61 | u64{sides_[kRow]->body} << 32, u64{sides_[1 - kRow]->body} << 32};
-    enqueue<kRow, A, B>({{rows.numbers, columns.numbers}, bodies, {4 * A, 4 * B}}, found, count);
   }
 
-  static HWY_INLINE void put(Queue& queue, int row, const Point& p) {
-    store(p.x, queue.rows[row] + queue.size);
-    store(p.y, queue.rows[row + 1] + queue.size);
-    store(p.z, queue.rows[row + 2] + queue.size);
-  }
-
-  template <int kRow, int A, int B>
-  HWY_INLINE void enqueue(const Queue::Source& source, const u32* found, u32 count) {
+  template <int A, int B>
+  HWY_INLINE void enqueue(int side_a, const OpenPatch<T>& of_a, const u32* numbers_a, const OpenPatch<T>& of_b,
+                          const u32* numbers_b, std::span<const u32> found) {
+    constexpr graze_pair_kind kKind = A == 3   ? GRAZE_PAIR_TT
+                                      : A == 2 ? GRAZE_PAIR_EE
+                                      : B == 3 ? GRAZE_PAIR_VF
+                                      : B == 2 ? GRAZE_PAIR_VE
+                                               : GRAZE_PAIR_VV;
+    const u64 kind = A == 3 && of_a.patch->corners == 2 ? graze_pair_kind{GRAZE_PAIR_ET} : kKind;
+    const Queue::Source source{{numbers_a, numbers_b},
+                               {kind << 61 | u64{sides_[side_a]->body} << 32, u64{sides_[1 - side_a]->body} << 32}};
+    const auto count = static_cast<u32>(found.size());
     if constexpr (A + B < 4) {  // loose points are too cheap to filter
+      if (of_a.patch->corners != A || of_b.patch->corners != B) return;
       worker_.stats.candidates += count;
-      for (u32 i = 0; i < count; ++i) worker_.test(source.key_of(found[i]));
+      for (const u32 words : found) worker_.test(source.key_of<A, B>(words));
       return;
     }
     constexpr u32 kQueue = B == 2 ? Worker::kEdges : Worker::kFaces;
     Queue& queue = worker_.queues[kQueue];
-    const OpenPatch<T>& of_a = patch_[kRow];
-    const OpenPatch<T>& of_b = patch_[1 - kRow];
     for (u32 first = 0; first < count; first += kLanes) {
       if (queue.size >= Queue::kFull) drain(worker_, kQueue);
-      const Ints b = load(found + first);
+      const u32 size = queue.size;
+      const u32 sources = queue.source_count;
+      const auto put = [column = &queue.rows[0][size]](int row, const Point& p) HWY_ATTR {
+        store(p.x, column + size_t{Queue::kRoom} * row);
+        store(p.y, column + size_t{Queue::kRoom} * (row + 1));
+        store(p.z, column + size_t{Queue::kRoom} * (row + 2));
+      };
+      const Ints b = load(&found[first]);
       const Ints a = hn::ShiftRight<16>(b);
       for (int t = 0; t < T; ++t) {
-        const Point a0 = of_a.point(t, a);
-        const Point b0 = of_b.point(t, b);
-        const Point b1 = of_b.point(t, corner_of(b, 1));
+        const PatchPoints& points_a = *of_a.at[t];
+        const PatchPoints& points_b = *of_b.at[t];
+        const Point a0 = point_of(points_a, a);
+        const Point a1 = A >= 2 ? point_of(points_a, corner_of(a, 1)) : a0;
+        const Point a2 = A == 3 ? point_of(points_a, corner_of(a, 2)) : a0;
+        const Point b0 = point_of(points_b, b);
+        const Point b1 = point_of(points_b, corner_of(b, 1));
+        const Point b2 = B == 3 ? point_of(points_b, corner_of(b, 2)) : b0;
         if constexpr (A == 3) {
-          put(queue, 0, a0);
-          put(queue, 3, of_a.point(t, corner_of(a, 1)));
-          put(queue, 6, of_a.point(t, corner_of(a, 2)));
-          put(queue, 9, b0);
-          put(queue, 12, b1);
-          put(queue, 15, of_b.point(t, corner_of(b, 2)));
+          put(0, a1 - a0);
+          put(3, a2 - a0);
+          put(6, b0 - a0);
+          put(9, b1 - a0);
+          put(12, b2 - a0);
         } else {
-          put(queue, 9 * t, a0 - b0);
-          put(queue, 9 * t + 3, A == 2 ? of_a.point(t, corner_of(a, 1)) - a0 : b0 - of_b.point(t, corner_of(b, 2)));
-          put(queue, 9 * t + 6, b0 - b1);
+          put(9 * t, a0 - b0);
+          put(9 * t + 3, A == 2 ? a1 - a0 : b0 - b2);
+          put(9 * t + 6, b0 - b1);
         }
       }
-      store(splat(error_), queue.rows[Queue::kError] + queue.size);
-      store(splat(reach_), queue.rows[Queue::kReach] + queue.size);
-      store(b, queue.words + queue.size);
-      store(splat_int(queue.source_count), queue.source + queue.size);
-      queue.sources[queue.source_count++] = source;
-      queue.size += lesser(count - first, kLanes);
+      store(splat(error_), queue.rows[Queue::kError] + size);
+      if (!kElements) store(splat(reach_), queue.rows[Queue::kReach] + size);
+      store(b, queue.words + size);
+      store(splat_int(sources), queue.source + size);
+      queue.sources[sources] = source;
+      queue.source_count = sources + 1;
+      queue.size = size + lesser(count - first, kLanes);
     }
   }
 
   const Side* sides_[2];
   Worker& worker_;
   float reach_;
+  float latest_;
+  bool same_body_ = sides_[0]->body == sides_[1]->body;
   float error_ = 0;
-  float pad_ = 0;
-  bool same_patch_ = false;
-  alignas(64) float own_bit_[kWidth];
-  alignas(64) float shared_bit_[kWidth];
-  OpenPatch<T> patch_[2];
+  u32 lane_bits_[kWidth];
+  VertexTable own_lane_bit_;
+  Grid<T> grid_;
+  OpenPatch<T> host_;
+  OpenPatch<T> guests_[kMostGuests];
+  HostFeatures<T, 3> host_faces_;
+  HostFeatures<T, 2> host_edges_;
+  HostFeatures<T, 1> host_points_;
+  GuestFeatures<T, 3> faces_;
+  GuestFeatures<T, 2> edges_;
+  GuestFeatures<T, 1> points_;
 };
 
 void collide(const Side& a, const Side& b, const PairBatch& pairs, Worker& worker) {

@@ -16,12 +16,11 @@ void settle(Worker& worker, const Queue& queue) {
   u32 hit_count = 0;
   u32 doubt_count = 0;
   for (u32 first = 0; first < queue.size; first += kLanes) {
+    const auto point = [&](int i) HWY_ATTR { return point_at(queue, 3 * i, first); };
     const Lanes error = load(queue.rows[Queue::kError] + first);
     Filtered filtered;
     if constexpr (K == 0) {
-      filtered =
-          filter_triangles({point_at(queue, 0, first), point_at(queue, 3, first), point_at(queue, 6, first)},
-                           {point_at(queue, 9, first), point_at(queue, 12, first), point_at(queue, 15, first)}, error);
+      filtered = filter_triangles(point(0), point(1), {point(2), point(3), point(4)}, error);
     } else {
       filtered = filter_distance<K>(span_at(queue, 0, first), load(queue.rows[Queue::kReach] + first), error);
     }
@@ -33,8 +32,8 @@ void settle(Worker& worker, const Queue& queue) {
     hit_count += count_of(hit);
     doubt_count += count_of(doubt);
   }
-  for (u32 i = 0; i < hit_count; ++i) worker.accept(queue.key(hits[i]));
-  for (u32 i = 0; i < doubt_count; ++i) worker.test(queue.key(doubts[i]));
+  for (u32 i = 0; i < hit_count; ++i) worker.accept(queue.key<K>(hits[i]));
+  for (u32 i = 0; i < doubt_count; ++i) worker.test(queue.key<K>(doubts[i]));
 }
 
 // Moves the kept lanes of a register down to `to`. The lanes that it overwrites have all been read.
@@ -67,7 +66,11 @@ void advance_queue(Worker& worker, Queue& queue) {
     }
     queue.size = kept;
   }
-  for (u32 lane = 0; lane < queue.size; ++lane) worker.test(queue.key(lane));
+  const SceneView& scene = *worker.harvest().scene;
+  PairKey keys[Queue::kRoom];
+  for (u32 lane = 0; lane < queue.size; ++lane) prefetch_numbers(scene, keys[lane] = queue.key<K>(lane));
+  for (u32 lane = 0; lane < queue.size; ++lane) prefetch_points(scene, keys[lane]);
+  for (u32 lane = 0; lane < queue.size; ++lane) worker.test(keys[lane]);
 }
 
 void drain(Worker& worker, u32 queue) {

@@ -57,6 +57,9 @@ GRAZE_HD inline bool may_meet(const MovingBox& a, const MovingBox& b, float reac
 // How far a float of this magnitude may be from the true coordinate. The floor covers underflow.
 GRAZE_HD inline float float_error(float magnitude) { return magnitude * 0x1.01p-24F + 0x1p-100F; }
 
+// Bounds the error of a difference between any two points of two sides.
+GRAZE_HD inline float pair_error(float a, float b) { return 2 * greater(a, b); }
+
 // Boxes grow by this many errors, which covers a culler's own rounding and kCullingMargin.
 constexpr float kSlackPerError = 128;
 

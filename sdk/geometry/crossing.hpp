@@ -25,9 +25,15 @@ struct Cubic {
     return greater(greater(w, x), greater(y, z)) < -error ? -1 : 0;
   }
 
+  [[nodiscard]] GRAZE_HD bool is_monotonic() const {
+    const double least = lesser(lesser(b[1] - b[0], b[2] - b[1]), b[3] - b[2]);
+    return least > 2 * error || greater(greater(b[1] - b[0], b[2] - b[1]), b[3] - b[2]) < -2 * error;
+  }
+
   // The sign that the cubic certainly keeps on [s, t], or 0.
-  [[nodiscard]] GRAZE_HD int sign_on(double s, double t) const {
-    return sign_of(blossom(s, s, s), blossom(s, s, t), blossom(s, t, t), blossom(t, t, t));
+  [[nodiscard]] GRAZE_HD GRAZE_INLINE int sign_on(double s, double t, bool monotonic) const {
+    if (monotonic) return sign_of(blossom(s, s, s), blossom(s, s, s), blossom(t, t, t), blossom(t, t, t));
+    return sign_of(blossom(s, s, s), blossom(s, s, t), blossom(t, t, s), blossom(t, t, t));
   }
 };
 
@@ -76,20 +82,19 @@ struct Powers {
     return count;
   }
 
-  // Newton's method, kept inside a bracket.
+  // Halley's method, kept inside a bracket. A step of 1e-5 leaves an error of about its cube.
   [[nodiscard]] GRAZE_HD double root(double low, double high) const {
     const double at_low = value(low);
     double t = low + (high - low) * at_low / (at_low - value(high));
     for (int i = 0; i < 16; ++i) {
       const double here = value(t);
-      ((here > 0) == (at_low > 0) ? low : high) = t;
-      const double next = t - here / slope(t);
-      if (!(next >= low && next <= high)) {
-        t = (low + high) / 2;
-        continue;
-      }
-      if (std::fabs(next - t) < 1e-8) return next;
-      t = next;
+      const double rate = slope(t);
+      const double next = t - here * rate / (rate * rate - here * (a2 + 3 * a3 * t));
+      if (std::fabs(next - t) < 1e-5) return next;
+      const bool before_root = (here > 0) == (at_low > 0);
+      low = before_root ? t : low;
+      high = before_root ? high : t;
+      t = next > low && next < high ? next : (low + high) / 2;
     }
     return t;
   }
@@ -122,13 +127,14 @@ GRAZE_HD Verdict first_crossing(const PairPoints& start, const PairPoints& end, 
   const crossing::Cubic cubic = crossing::coplanarity(start, end, sweep);
   if (cubic.sign_of(cubic.b[0], cubic.b[1], cubic.b[2], cubic.b[3]) != 0) return Verdict::no;
   const crossing::Powers powers(cubic.b);
-  double ends[3];
-  const int pieces = powers.pieces(ends);
+  const bool monotonic = cubic.is_monotonic();
+  double ends[3] = {1};
+  const int pieces = monotonic ? 1 : powers.pieces(ends);
   double low = 0;
   for (int piece = 0; piece < pieces; low = ends[piece++]) {
     const double high = ends[piece];
     if ((powers.value(low) > 0) == (powers.value(high) > 0)) {
-      if (cubic.sign_on(low, high) == 0) return Verdict::undecided;
+      if (cubic.sign_on(low, high, monotonic) == 0) return Verdict::undecided;
       continue;
     }
     // A window around the root, whose ends are `gap` from the plane.
@@ -142,8 +148,8 @@ GRAZE_HD Verdict first_crossing(const PairPoints& start, const PairPoints& end, 
     const double before = root - half;
     const double after = root + half;
     if (!(before > low && after < high)) return Verdict::undecided;
-    const int side = cubic.sign_on(low, before);
-    if (side == 0 || cubic.sign_on(after, high) != -side) return Verdict::undecided;
+    const int side = cubic.sign_on(low, before, monotonic);
+    if (side == 0 || cubic.sign_on(after, high, monotonic) != -side) return Verdict::undecided;
     const Verdict inside = crossing::stays_inside(sweep, sweep.at(before), normal, after - before);
     if (inside == Verdict::no) continue;
     const double volume = std::fabs(cubic.blossom(before, before, before));

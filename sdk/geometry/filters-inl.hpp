@@ -2,9 +2,10 @@
 // CUDA thread, so this file has no include guard: it is included inside a namespace that has defined
 //   GRAZE_LANES               the attributes of a function,
 //   Lanes and Mask            with arithmetic and comparison operators,
-//   splat, any, and Highway's Min, Max, Abs, Sqrt, MulAdd, MulSub, IfThenElse, And, Or, AndNot and Not.
+//   splat, any, and Highway's Min, Max, Abs, Sqrt, ApproximateReciprocalSqrt, MulAdd, MulSub, IfThenElse, And, Or and
+//   Not.
 //
-// `error` is always the sum of the two sides' coordinate errors. docs/error-bounds.md derives the bounds.
+// `error` is always the pair_error of the two sides. docs/error-bounds.md derives the bounds.
 
 struct Point {
   Lanes x, y, z;
@@ -28,6 +29,10 @@ GRAZE_LANES Lanes max_norm(const Point& a) { return most(Abs(a.x), Abs(a.y), Abs
 GRAZE_LANES Lanes sum_norm(const Point& a) { return Abs(a.x) + Abs(a.y) + Abs(a.z); }
 // Never too short, even where the squares underflow.
 GRAZE_LANES Lanes length(const Point& a) { return Sqrt(dot(a, a) + splat(1e-36F)); }
+GRAZE_LANES Point unit(const Point& a) {  // roughly
+  const Lanes f = ApproximateReciprocalSqrt(dot(a, a) + splat(1e-36F));
+  return {a.x * f, a.y * f, a.z * f};
+}
 GRAZE_LANES Lanes unit_range(Lanes a) { return Min(Max(a, splat(0)), splat(1)); }
 
 // Lanes that are neither hit nor miss go to the narrow phase.
@@ -48,15 +53,19 @@ GRAZE_LANES Mask outside_an_edge(const Point (&own)[3], const Point (&other)[3],
   return best > bound;
 }
 
-// For triangles that share no index. They meet exactly when an edge of one meets the other.
-GRAZE_LANES Filtered filter_triangles(const Point (&world_a)[3], const Point (&world_b)[3], Lanes error) {
-  const Point& origin = world_a[0];
-  const Point a[3] = {{splat(0), splat(0), splat(0)}, world_a[1] - origin, world_a[2] - origin};
-  const Point b[3] = {world_b[0] - origin, world_b[1] - origin, world_b[2] - origin};
-  const Lanes radius = Max(Max(max_norm(a[1]), max_norm(a[2])), most(max_norm(b[0]), max_norm(b[1]), max_norm(b[2])));
-  const Lanes drift = MulAdd(radius, splat(0x1p-22F), error + error);  // of a component of a difference of points
+// For triangles that share no index, with the first corner at the origin. They meet exactly when an edge of one meets
+// the other.
+GRAZE_LANES Filtered filter_triangles(const Point& a1, const Point& a2, const Point (&b)[3], Lanes error) {
+  const Point a[3] = {{splat(0), splat(0), splat(0)}, a1, a2};
+  const Lanes reach_of_a = Max(max_norm(a1), max_norm(a2));
+  const Lanes reach_of_b = most(max_norm(b[0]), max_norm(b[1]), max_norm(b[2]));
+  const Lanes radius = Max(reach_of_a, reach_of_b);
+  const Lanes drift = MulAdd(radius, splat(0x1p-20F), error);  // of a component of a difference, with later roundings
   const Lanes size = radius + drift;
-  const Lanes bound = MulAdd(size * size, drift * splat(160), splat(1e-35F));
+  const Lanes edge = Max(Max(reach_of_a, max_norm(a2 - a1)),
+                         most(max_norm(b[1] - b[0]), max_norm(b[2] - b[0]), max_norm(b[2] - b[1]))) +
+                     drift;
+  const Lanes bound = MulAdd(edge * drift, MulAdd(reach_of_a + size, splat(12), edge * splat(6)), splat(1e-35F));
   const Lanes below = splat(0) - bound;
 
   const Point normal_a = cross(a[1], a[2]);
@@ -70,12 +79,7 @@ GRAZE_LANES Filtered filter_triangles(const Point (&world_a)[3], const Point (&w
   const auto one_sided = [&](const Lanes(&s)[3]) {
     return Or(least(s[0], s[1], s[2]) > bound, most(s[0], s[1], s[2]) < below);
   };
-  const Lanes flat_bound = sum_norm(normal_a) * size * drift * splat(16) + splat(1e-35F);
   Filtered result{bound < below, Or(one_sided(side_a), one_sided(side_b))};
-  result.miss = Or(result.miss, outside_an_edge(a, b, normal_a, flat_bound));
-  if (!any(Not(result.miss))) return result;
-  const Point facing_b = choose(dot(normal_a, normal_b) < splat(0), a[0] - normal_a, normal_a);
-  result.miss = Or(result.miss, outside_an_edge(b, a, facing_b, flat_bound));
 
   Lanes twist[3][3];  // the orientation of edge i of a against edge j of b
   for (int j = 0; j < 3; ++j) {
@@ -99,7 +103,49 @@ GRAZE_LANES Filtered filter_triangles(const Point (&world_a)[3], const Point (&w
     try_edge(side_b[i], side_b[(i + 1) % 3], twist[0][i], twist[1][i], twist[2][i]);
   }
   result.miss = Or(result.miss, Not(open));
+  if (!any(Not(Or(result.hit, result.miss)))) return result;
+
+  // What is left is nearly flat.
+  const Lanes flat_bound = MulAdd(sum_norm(normal_a) * edge, drift * splat(6), splat(1e-35F));
+  const Point facing_b = choose(dot(normal_a, normal_b) < splat(0), a[0] - normal_a, normal_a);
+  result.miss =
+      Or(result.miss, Or(outside_an_edge(a, b, normal_a, flat_bound), outside_an_edge(b, a, facing_b, flat_bound)));
   return result;
+}
+
+// For triangles (0, a[0], a[1]) and (0, b[0], b[1]), where same[i][j] says that a[i] and b[j] are one vertex. The cross
+// product of their normals is s2 * b1 - s1 * b2, and also t1 * a2 - t2 * a1, so those four signs say whether it lies
+// in both.
+GRAZE_LANES Filtered filter_neighbours(const Point (&a)[2], const Point (&b)[2], const Mask (&same)[2][2],
+                                       Lanes error) {
+  const Mask turn_a = Or(same[1][0], same[1][1]);  // so that a shared edge is a1 and b1
+  const Mask turn_b = Or(same[1][1], And(same[0][1], Not(same[1][0])));
+  const Point a1 = choose(turn_a, a[1], a[0]);
+  const Point a2 = choose(turn_a, a[0], a[1]);
+  const Point b1 = choose(turn_b, b[1], b[0]);
+  const Point b2 = choose(turn_b, b[0], b[1]);
+  const Lanes zero = splat(0);
+  const Lanes radius = Max(Max(max_norm(a1), max_norm(a2)), Max(max_norm(b1), max_norm(b2)));
+  const Lanes drift = MulAdd(radius, splat(0x1p-22F), error);
+  const Lanes size = radius + drift;
+  const Lanes bound = MulAdd(size * size, drift * splat(32), splat(1e-35F));
+  const Point normal_a = cross(a1, a2);
+  const Point normal_b = cross(b1, b2);
+  const Lanes s2 = dot(normal_a, b2);
+  const Lanes others[3] = {zero - dot(normal_a, b1), dot(normal_b, a1), zero - dot(normal_b, a2)};
+  const Lanes low = Min(s2, least(others[0], others[1], others[2]));
+  const Lanes high = Max(s2, most(others[0], others[1], others[2]));
+
+  // A flat pair is parted by the plane between the wedges' middles, or has its shared edge between them.
+  const Point between = unit(unit(a1) + unit(a2)) - unit(unit(b1) + unit(b2));
+  const Mask parted = Min(Min(dot(between, a1), dot(between, a2)), zero - Max(dot(between, b1), dot(between, b2))) >
+                      MulAdd(sum_norm(between), drift + drift, splat(1e-35F));
+  const Mask unfolded = dot(normal_a, normal_b) < zero - MulAdd(bound, size * splat(4), splat(1e-35F));
+
+  // Where more than an edge is shared, the triangles are degenerate or the same, and neither test of an edge passes.
+  const Mask at_edge = Or(same[0][0], Or(turn_a, turn_b));
+  return {And(Not(at_edge), Or(low > bound, high < zero - bound)),
+          Or(Or(parted, And(low<zero - bound, high> bound)), And(at_edge, Or(unfolded, Abs(s2) > bound)))};
 }
 
 // ---- Proximity and CCD ----

@@ -19,7 +19,7 @@ class QueryOcclusion final : public Occlusion {
         cullide_(services, method == GRAZE_METHOD_QUICK_CULLIDE) {
     const Context::Entered entered(context_);
     const u32 pixels = services.options.gl_resolution;
-    canvas_.create({approximate_ ? kPrismVertexShader : kSlabsVertexShader,
+    canvas_.create({kViewPreamble, approximate_ ? kPrismVertexShader : kSlabsVertexShader,
                     approximate_ ? kPrismFragmentShader : kSlabsFragmentShader, Solid::kAttributes, true, pixels,
                     pixels, false});
     if (!approximate_) glProgramUniform1f(canvas_.program(), 1, static_cast<float>(pixels));

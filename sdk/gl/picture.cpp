@@ -173,7 +173,8 @@ void draw(const Services& services, const graze_picture& picture, u8* rgb) {
   struct Releasing : Canvas {
     ~Releasing() { release(); }
   } canvas;
-  canvas.create({kVertexShader, kFragmentShader, 1, false, static_cast<u32>(width), static_cast<u32>(height), true});
+  canvas.create(
+      {"", kVertexShader, kFragmentShader, 1, false, static_cast<u32>(width), static_cast<u32>(height), true});
   painter.paint(canvas);
   glGetTextureImage(canvas.colour(), 0, GL_RGB, GL_UNSIGNED_BYTE, static_cast<GLsizei>(samples.size()), samples.data());
   for (size_t y = height; y > 0; y -= kSamples) {

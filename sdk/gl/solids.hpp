@@ -25,14 +25,13 @@ struct UnitCube {
 };
 
 // What both vertex shaders begin with. `view` turns an axis to the depth, and from 3 up reverses it.
-#define GRAZE_VIEW_GLSL \
-  R"(
+constexpr const char* kViewPreamble = R"(
 layout(location = 0) in vec4 solid[7];
 layout(location = 0) uniform int view;
 layout(location = 1) uniform float pixels;
 layout(location = 2) uniform bool testing;
 vec3 turn(vec3 p) { return view % 3 == 0 ? p.yzx : view % 3 == 1 ? p.zxy : p; }
-)"
+)";
 
 // ---- Conservative ----
 //
@@ -41,7 +40,7 @@ vec3 turn(vec3 p) { return view % 3 == 0 ? p.yzx : view % 3 == 1 ? p.zxy : p; }
 // of the solid in that column, or the farthest for a test. Elements that share a point then always share a fragment,
 // however small, thin or edge-on they are.
 
-constexpr const char* kSlabsVertexShader = GRAZE_VIEW_GLSL R"(
+constexpr const char* kSlabsVertexShader = R"(
 flat out vec4 slabs[4];  // a direction whose z is not negative, and the middle
 flat out vec4 halves;
 flat out vec2 depths;
@@ -109,7 +108,7 @@ inline Solid slabs_of(const Element& e, const UnitCube& cube) {
 //
 // The triangle itself, or the eight faces of its prism, sampled at the centres of pixels as in the papers.
 
-constexpr const char* kPrismVertexShader = GRAZE_VIEW_GLSL R"(
+constexpr const char* kPrismVertexShader = R"(
 const int corners[24] = int[](0, 1, 2, 3, 4, 5, 0, 1, 4, 0, 4, 3, 1, 2, 5, 1, 5, 4, 2, 0, 3, 2, 3, 5);
 void main() {
   vec3 p = turn(solid[corners[gl_VertexID]].xyz);

@@ -34,10 +34,10 @@ void require_idle() {
   if (deleted == GL_TRUE) reject("the current OpenGL program has been deleted; unbind it first");
 }
 
-void attach_shader(GLuint program, GLenum kind, const char* source) {
+void attach_shader(GLuint program, GLenum kind, const char* preamble, const char* source) {
   const GLuint shader = glCreateShader(kind);
-  const char* parts[] = {"#version 450 core\n", source};
-  glShaderSource(shader, 2, parts, nullptr);
+  const char* parts[] = {"#version 450 core\n", preamble, source};
+  glShaderSource(shader, 3, parts, nullptr);
   glCompileShader(shader);
   glAttachShader(program, shader);
   glDeleteShader(shader);
@@ -101,8 +101,8 @@ void Canvas::create(const Description& description) {
   width_ = static_cast<GLsizei>(d.width);
   height_ = static_cast<GLsizei>(d.height);
   program_ = glCreateProgram();
-  attach_shader(program_, GL_VERTEX_SHADER, d.vertex_shader);
-  attach_shader(program_, GL_FRAGMENT_SHADER, d.fragment_shader);
+  attach_shader(program_, GL_VERTEX_SHADER, d.vertex_preamble, d.vertex_shader);
+  attach_shader(program_, GL_FRAGMENT_SHADER, "", d.fragment_shader);
   glLinkProgram(program_);
 
   glCreateBuffers(1, &buffer_);

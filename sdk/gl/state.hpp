@@ -39,6 +39,7 @@ class PlainState {
 class Canvas {
  public:
   struct Description {
+    const char* vertex_preamble;
     const char* vertex_shader;
     const char* fragment_shader;
     u32 attributes;

@@ -28,10 +28,13 @@ struct Element {
     if (rules.type != QueryType::intersect) e.owns = geometry.ownership[id.primitive];
     e.corners = geometry.corners(id.primitive);
     float magnitude = 0;
-    for (int i = 0; i < 3; ++i) {
-      e.at[0][i] = frame.local(scene.position(id.body, e.vertices.v[i], 0));
-      e.at[1][i] = rules.times() == 2 ? frame.local(scene.position(id.body, e.vertices.v[i], 1)) : e.at[0][i];
-      magnitude = greater(magnitude, greater(max_norm(e.at[0][i]), max_norm(e.at[1][i])));
+    for (int time = 0; time < 2; ++time) {
+      const bool as_before = time == rules.times();
+      const Triangle t = as_before ? Triangle{} : scene.triangle(id.body, id.primitive, time);
+      for (int i = 0; i < 3; ++i) {
+        e.at[time][i] = as_before ? e.at[0][i] : frame.local(t.p[i]);
+        magnitude = greater(magnitude, max_norm(e.at[time][i]));
+      }
     }
     e.error = float_error(magnitude);
     e.reach = frame.reach(rules.limit(scene.bodies[id.body], scene.bodies[id.body]) / 2);
@@ -76,6 +79,12 @@ GRAZE_HD constexpr bool may_intersect(int corners_a, int corners_b) { return cor
 GRAZE_HD inline PairKey intersect_key(ElementId a, int corners_a, ElementId b, int corners_b) {
   if (corners_b == 2) exchange(a, b);
   return PairKey::of(corners_a == corners_b ? GRAZE_PAIR_TT : GRAZE_PAIR_ET, a.body, a.primitive, b.body, b.primitive);
+}
+
+// A primitive's other two corners, in its winding order.
+GRAZE_HD inline Edge rim_of(const Primitive& p, u32 apex) {
+  const u32 from = p.v[0] == apex ? p.v[1] : p.v[1] == apex ? p.v[2] : p.v[0];
+  return {{from, p.v[0] ^ p.v[1] ^ p.v[2] ^ apex ^ from}};
 }
 
 // Two elements have up to 15 feature pairs, in these slots: a vertex of a against b, a vertex of b against a, and

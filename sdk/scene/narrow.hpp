@@ -20,7 +20,7 @@ struct Hit {
   }
   [[nodiscard]] GRAZE_HD PairKey key() const { return {a, b_and_flags >> 2}; }
   GRAZE_HD bool operator<(const Hit& other) const {
-    return a < other.a || (a == other.a && b_and_flags < other.b_and_flags);
+    return a < other.a + (b_and_flags < other.b_and_flags ? 1 : 0);  // no key is all ones
   }
   [[nodiscard]] GRAZE_HD bool before(const Hit& other) const {
     return time < other.time || (time == other.time && *this < other);
@@ -74,13 +74,18 @@ GRAZE_HD inline bool filtered_out(const SceneView& scene, const PairKey& key) {
 }
 
 template <int K>
-GRAZE_HD PairPoints pair_points(const SceneView& scene, const PairKey& key, int time) {
+GRAZE_HD GRAZE_INLINE PairPoints pair_points(const SceneView& scene, const PairKey& key, int time) {
   constexpr int kOfA = K == 4 ? 2 : 1;
-  const Primitive a = side_vertices(scene, key, 0);
-  const Primitive b = side_vertices(scene, key, 1);
+  constexpr int kOfB = kPairPoints<K> - kOfA;
+  const u32 numbers[2] = {key.number(0), key.number(1)};
+  const GeometryView& of_b = scene.geometry(key.body(1));
   PairPoints points{};
-  for (int i = 0; i < kOfA; ++i) points.p[i] = scene.position(key.body(0), a.v[i], time);
-  for (int i = kOfA; i < kPairPoints<K>; ++i) points.p[i] = scene.position(key.body(1), b.v[i - kOfA], time);
+  scene.read<kOfA>(key.body(0), K == 4 ? scene.geometry(key.body(0)).edges[numbers[0]].v : &numbers[0], time, points.p);
+  scene.read<kOfB>(key.body(1),
+                   kOfB == 3   ? of_b.primitives[numbers[1]].v
+                   : kOfB == 2 ? of_b.edges[numbers[1]].v
+                               : &numbers[1],
+                   time, points.p + kOfA);
   return points;
 }
 

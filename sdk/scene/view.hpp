@@ -77,11 +77,14 @@ struct PairKey {
   u64 b;  // body << 32 | number
 
   GRAZE_HD static PairKey of(graze_pair_kind kind, u32 body_a, u32 number_a, u32 body_b, u32 number_b) {
-    u64 first = u64{body_a} << 32 | number_a;
-    u64 second = u64{body_b} << 32 | number_b;
-    const bool alike = kind != GRAZE_PAIR_ET && kind != GRAZE_PAIR_VE && kind != GRAZE_PAIR_VF;
-    if (alike && second < first) exchange(first, second);
-    return {u64{kind} << 61 | first, second};
+    return PairKey{u64{kind} << 61 | u64{body_a} << 32 | number_a, u64{body_b} << 32 | number_b}.in_order();
+  }
+  // With the lower side first, where the sides are alike.
+  [[nodiscard]] GRAZE_HD PairKey in_order() const {
+    constexpr u32 kUnlike = 1U << GRAZE_PAIR_ET | 1U << GRAZE_PAIR_VE | 1U << GRAZE_PAIR_VF;
+    const u64 first = a << 3 >> 3;
+    const u64 change = b < first && (kUnlike >> kind() & 1) == 0 ? first ^ b : 0;
+    return {a ^ change, b ^ change};
   }
   [[nodiscard]] GRAZE_HD graze_pair_kind kind() const { return static_cast<graze_pair_kind>(a >> 61); }
   [[nodiscard]] GRAZE_HD u32 body(int side) const { return static_cast<u32>((side == 0 ? a : b) >> 32) & 0xffffff; }
@@ -116,14 +119,25 @@ struct SceneView {
     return (time == 1 && bodies[body].has(Body::kMoving) ? transforms[1] : transforms[0])[body];
   }
 
-  [[nodiscard]] GRAZE_HD Vec3 position(u32 body, u32 vertex, int time) const {
-    const Vec3& p = geometry(body).positions[time][vertex];
-    return bodies[body].has(Body::kInstance) ? transform(body, time)(p) : p;
+  // Writes the positions of N of a body's vertices.
+  template <int N>
+  GRAZE_HD GRAZE_INLINE void read(u32 body, const u32* vertices, int time, Vec3* out) const {
+    const Vec3* positions = geometry(body).positions[time];
+    for (int i = 0; i < N; ++i) out[i] = positions[vertices[i]];
+    if (!bodies[body].has(Body::kInstance)) return;
+    for (int i = 0; i < N; ++i) out[i] = transform(body, time)(out[i]);
   }
 
-  [[nodiscard]] GRAZE_HD Triangle triangle(u32 body, u32 primitive) const {
-    const u32* v = geometry(body).primitives[primitive].v;
-    return {{position(body, v[0], 0), position(body, v[1], 0), position(body, v[2], 0)}};
+  [[nodiscard]] GRAZE_HD Vec3 position(u32 body, u32 vertex, int time) const {
+    Vec3 p;
+    read<1>(body, &vertex, time, &p);
+    return p;
+  }
+
+  [[nodiscard]] GRAZE_HD Triangle triangle(u32 body, u32 primitive, int time = 0) const {
+    Triangle t;
+    read<3>(body, geometry(body).primitives[primitive].v, time, t.p);
+    return t;
   }
 
   [[nodiscard]] GRAZE_HD bool is_excluded(const PairKey& key) const {

@@ -1,4 +1,5 @@
-// A thin C++20 wrapper of graze.h: ownership, exceptions, spans and, where Eigen is installed, its matrices.
+// A thin C++20 wrapper of graze.h: ownership, exceptions, spans and Eigen's matrices, which it takes without
+// including Eigen.
 // SPDX-License-Identifier: Apache-2.0
 #pragma once
 
@@ -9,12 +10,8 @@
 #include <span>
 #include <stdexcept>
 #include <type_traits>
+#include <utility>
 #include <vector>
-
-#if !defined(GRAZE_NO_EIGEN) && __has_include(<Eigen/Geometry>)
-#include <Eigen/Geometry>
-#define GRAZE_HAS_EIGEN 1
-#endif
 
 namespace graze {
 
@@ -36,6 +33,12 @@ constexpr graze_type type_of() {
   return sizeof(T) == 4 ? GRAZE_F32 : GRAZE_F64;
 }
 
+template <class T>
+concept EigenMatrix = std::is_arithmetic_v<typename T::PlainObject::Scalar>;
+
+template <class T>
+concept ScalarArray = !EigenMatrix<T> && std::is_arithmetic_v<typename T::value_type>;
+
 // A graze_view with `Columns` scalars in a row. It does not own what it is made from.
 template <int Columns>
 class Rows {
@@ -44,35 +47,37 @@ class Rows {
   Rows() = default;
   Rows(const graze_view& view) : view_(view) {}
 
-  // Scalars, one row after another.
-  template <class Range>
-  requires std::is_arithmetic_v<std::remove_cvref_t<decltype(*std::declval<const Range&>().data())>> &&
-      (!requires(const Range& r) { r.cols(); })Rows(const Range& scalars)
-      : view_(graze_host_view(scalars.data(), scalars.size() / Columns, type_of<typename Range::value_type>())) {
+  // A vector, array or span of scalars, one row after another.
+  template <ScalarArray Array>
+  Rows(const Array& scalars)
+      : view_(graze_host_view(scalars.data(), scalars.size() / Columns, type_of<typename Array::value_type>())) {
     if (scalars.size() % Columns != 0) throw Error(GRAZE_ERROR_INVALID_ARGUMENT, "an array ends in part of a row");
   }
 
-#ifdef GRAZE_HAS_EIGEN
   // A row for each row. Anything but a row-major matrix is copied.
-  template <class Derived>
-  Rows(const Eigen::MatrixBase<Derived>& matrix) {
-    using Scalar = typename Derived::Scalar;
-    using Packed = Eigen::Matrix<Scalar, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
+  template <EigenMatrix Matrix>
+  Rows(const Matrix& matrix) {
+    using Scalar = typename Matrix::Scalar;
     if (matrix.size() == 0) return;
     if (matrix.cols() != Columns) throw Error(GRAZE_ERROR_INVALID_ARGUMENT, "a matrix has the wrong number of columns");
-    const auto rows = std::make_shared<const Eigen::Ref<const Packed>>(matrix.derived());
-    view_ = graze_host_view(rows->data(), static_cast<uint64_t>(rows->rows()), type_of<Scalar>());
-    view_.stride = static_cast<uint64_t>(rows->outerStride()) * sizeof(Scalar);
-    keep_ = rows;
+    view_ = graze_host_view(nullptr, static_cast<uint64_t>(matrix.rows()), type_of<Scalar>());
+    if constexpr (std::is_same_v<Matrix, typename Matrix::PlainObject> && Matrix::IsRowMajor) {
+      view_.data = matrix.data();
+    } else {
+      const auto& values = matrix.eval();
+      const auto copy = std::make_shared<std::vector<Scalar>>(view_.count * Columns);
+      for (decltype(values.size()) i = 0; i < values.size(); ++i) copy->data()[i] = values(i / Columns, i % Columns);
+      view_.data = copy->data();
+      copy_ = copy;
+    }
   }
-#endif
   // NOLINTEND(google-explicit-constructor)
 
   [[nodiscard]] const graze_view& view() const { return view_; }
 
  private:
   graze_view view_{};
-  std::shared_ptr<const void> keep_;
+  std::shared_ptr<const void> copy_;
 };
 
 struct Geometry {
@@ -169,13 +174,13 @@ class Context {
   void set_transforms(std::span<const graze_mesh> instances, const Rows<12>& start, const Rows<12>& end) {
     transform(instances, start, &end.view());
   }
-#ifdef GRAZE_HAS_EIGEN
-  template <class Scalar, int Mode>
-  void set_transform(graze_mesh instance, const Eigen::Transform<Scalar, 3, Mode>& start) {
-    const Eigen::Matrix<Scalar, 3, 4, Eigen::RowMajor> rows = start.affine();
-    set_transforms({&instance, 1}, graze_host_view(rows.data(), 1, type_of<Scalar>()));
+  // For an Eigen::Transform, such as Isometry3d.
+  template <class Transform>
+  void set_transform(graze_mesh instance, const Transform& start) {
+    double rows[12];
+    for (int i = 0; i < 12; ++i) rows[i] = start.matrix()(i / 4, i % 4);
+    set_transforms({&instance, 1}, graze_host_view(rows, 1, GRAZE_F64));
   }
-#endif
 
   Result intersect(const graze_query& query = Query()) { return ask(graze_intersect, &query); }
   Result proximity(const graze_query& query) { return ask(graze_proximity, &query); }

@@ -172,6 +172,7 @@ T __shfl_xor_sync(unsigned mask, T value, int bits) {
   return emulator::from_lane(mask, value, (threadIdx.x ^ static_cast<unsigned>(bits)) % 32);
 }
 
+inline float rsqrtf(float x) { return 1 / __builtin_sqrtf(x); }
 inline int __popc(unsigned bits) { return __builtin_popcount(bits); }
 inline int __ffs(int bits) { return __builtin_ffs(bits); }
 inline int __ffsll(long long bits) { return __builtin_ffsll(bits); }

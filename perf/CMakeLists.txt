@@ -1,0 +1,17 @@
+add_executable(graze_claims claims.cpp)
+target_link_libraries(graze_claims PRIVATE graze_scenes graze::graze)
+find_package(benchmark CONFIG REQUIRED)
+find_package(embree 4 CONFIG QUIET)
+if(NOT embree_FOUND)
+  find_package(embree 3 CONFIG REQUIRED)
+endif()
+set(CGAL_DO_NOT_WARN_ABOUT_CMAKE_BUILD_TYPE TRUE)
+set(CGAL_DATA_DIR ${CMAKE_CURRENT_SOURCE_DIR})
+find_package(CGAL CONFIG REQUIRED)
+find_package(PkgConfig REQUIRED)
+pkg_check_modules(graze_rigid_peers REQUIRED IMPORTED_TARGET fcl bullet)
+
+add_executable(graze_perf EXCLUDE_FROM_ALL main.cpp bullet.cpp cgal.cpp deforming.cpp embree.cpp fcl.cpp rigid.cpp)
+target_compile_definitions(graze_perf PRIVATE CGAL_LINKED_WITH_TBB)
+target_link_libraries(graze_perf PRIVATE graze_scenes graze::graze benchmark::benchmark embree CGAL::CGAL TBB::tbb
+                                         Eigen3::Eigen PkgConfig::graze_rigid_peers)

@@ -1,0 +1,80 @@
+// graze_perf [Google Benchmark's flags] [DATA [THREADS]]. DATA has scenes/NAME/t0.ply and t1.ply.
+#include <benchmark/benchmark.h>
+#include <oneapi/tbb/global_control.h>
+
+#include <algorithm>
+#include <fstream>
+#include <iostream>
+#include <thread>
+
+#include "perf/contest.hpp"
+
+namespace graze::perf {
+namespace {
+
+uint32_t thread_count = std::thread::hardware_concurrency();
+std::vector<Subject> all_subjects;
+
+void find_subjects(const std::filesystem::path& data) {
+  std::error_code absent;
+  for (const auto& entry : std::filesystem::directory_iterator(data / "scenes", absent)) {
+    const std::filesystem::path& folder = entry.path();
+    if (!std::filesystem::exists(folder / "t1.ply", absent)) continue;
+    std::string word;
+    double distance = 0;
+    std::ifstream(folder / "proximity_t0.txt") >> word >> word >> distance;
+    all_subjects.push_back({folder.filename().string(),
+                            [=] { return io::read_motion(folder / "t0.ply", folder / "t1.ply"); }, distance, true});
+  }
+  if (all_subjects.empty()) std::cerr << "No real scenes were found, so they are skipped.\n";
+  std::ranges::sort(all_subjects, {}, &Subject::name);
+  for (const char* name :
+       {"interlocking-tori-wavy", "touching-tori-wavy", "merging-tori-wavy", "folded-cloth", "small-objects"}) {
+    all_subjects.push_back({name, [=] { return scenes::merged(scenes::make(name, 30000, 0, 0.05)); }, 0, false});
+  }
+}
+
+}  // namespace
+
+void enter(const std::string& name, std::function<Contender()> make) {
+  const auto run = [make = std::move(make)](benchmark::State& state) {
+    const Contender contender = make();
+    const size_t results = contender.run(0);
+    uint64_t frame = 1;
+    contender.run(frame++);
+    while (state.KeepRunningBatch(2)) {  // both times of a scene weigh the same
+      benchmark::DoNotOptimize(contender.run(frame++));
+      benchmark::DoNotOptimize(contender.run(frame++));
+    }
+    state.counters["results"] = static_cast<double>(results);
+    for (const auto& [figure, value] : contender.figures ? contender.figures() : Figures())
+      state.counters[figure] = value;
+  };
+  // NOLINTNEXTLINE(clang-analyzer-cplusplus.NewDeleteLeaks): the library keeps it
+  benchmark::RegisterBenchmark(name.c_str(), run)->UseRealTime()->Unit(benchmark::kMillisecond);
+}
+
+uint32_t threads() { return thread_count; }
+
+Options on_cpu(uint32_t count) {
+  Options options;
+  options.backend = GRAZE_BACKEND_CPU;
+  options.threads = count;
+  return options;
+}
+
+const std::vector<Subject>& subjects() { return all_subjects; }
+
+}  // namespace graze::perf
+
+int main(int count, char** words) {
+  using namespace graze::perf;
+  benchmark::Initialize(&count, words);
+  if (count > 2) thread_count = static_cast<uint32_t>(std::max(std::strtol(words[2], nullptr, 10), 1L));
+  const tbb::global_control same_threads(tbb::global_control::max_allowed_parallelism, thread_count);
+  find_subjects(count > 1 ? words[1] : "");
+  for (const auto enter_all :
+       {enter_graze_deforming, enter_embree, enter_cgal, enter_graze_rigid, enter_fcl, enter_bullet})
+    enter_all();
+  benchmark::RunSpecifiedBenchmarks();
+}

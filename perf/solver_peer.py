@@ -1,0 +1,137 @@
+"""Times ipc-toolkit beside Graze in one process, in alternating turns, and writes rows for report.py.
+
+    solver_peer.py LIBGRAZE DATA THREADS OUT.json [--tight]
+
+ipc-toolkit's Python module has no call that gives every pair's time of impact without a Python loop. Its search for the
+earliest time has the same broad phase and visits the same candidates, but may stop each one early, so it is a lower
+bound on the time for all pairs. Graze's all-pairs CCD is held to that.
+"""
+
+import ctypes
+import json
+import statistics
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import ipctk
+import meshio
+import numpy as np
+from numpy.typing import NDArray
+
+Frame = Callable[[int], object]
+U32, U64, POINTER = ctypes.c_uint32, ctypes.c_uint64, ctypes.c_void_p
+F64_ROWS, U32_ROWS, CPU, ALL, EARLIEST = 2, 4, 1, 0, 3
+
+
+def structure(**fields: Any) -> Any:
+    return type("Structure", (ctypes.Structure,), {"_fields_": list(fields.items())})
+
+
+# The leading fields of graze.h's structs, which is all that a struct_size lets a caller give.
+View = structure(data=POINTER, count=U64, stride=U64, type=U32, memory=U32, buffer=U64)
+Options = structure(size=U32, flags=U32, backend=U32, method=U32, threads=U32)
+Geometry = structure(size=U32, reserved=U32, positions=View, triangles=View)
+Query = structure(size=U32, flags=U32, report=U32, memory=U32, distance=ctypes.c_double)
+Result = structure(size=U32, approximate=U32, count=U64)
+
+
+class Graze:
+    def __init__(self, library: str, threads: int, frames: list[NDArray[np.float64]], faces: NDArray[np.int32]) -> None:
+        self.api = ctypes.CDLL(library)
+        self.frames = frames
+        self.views = [View(f.ctypes.data, len(f), 0, F64_ROWS) for f in frames]
+        self.context, self.mesh = POINTER(), U64()
+        options = Options(ctypes.sizeof(Options), 0, CPU, 0, threads)
+        self.check(self.api.graze_create(ctypes.byref(options), ctypes.byref(self.context), None, 0))
+        geometry = Geometry(ctypes.sizeof(Geometry), 0, self.views[0], View(faces.ctypes.data, len(faces), 0, U32_ROWS))
+        self.check(self.api.graze_add_mesh(self.context, ctypes.byref(geometry), None, ctypes.byref(self.mesh)))
+
+    def check(self, status: int) -> None:
+        if status:
+            self.api.graze_error_message.restype = ctypes.c_char_p
+            raise RuntimeError(self.api.graze_error_message(self.context).decode())
+
+    def frame(self, name: str, report: int, distance: float) -> Frame:
+        query, result = Query(ctypes.sizeof(Query), 0, report, 0, distance), Result(ctypes.sizeof(Result))
+
+        def run(start: int) -> object:
+            end = ctypes.byref(self.views[1 - start]) if name == "graze_ccd" else None
+            self.check(self.api.graze_set_positions(self.context, self.mesh, ctypes.byref(self.views[start]), end))
+            self.check(self.api[name](self.context, ctypes.byref(query), ctypes.byref(result)))
+            return result.count
+
+        return run
+
+
+def peer_frames(frames: list[NDArray[np.float64]], faces: NDArray[np.int32], distance: float, tight: bool) -> dict[str, Frame]:
+    at = [np.asfortranarray(f) for f in frames]
+    mesh = ipctk.CollisionMesh(at[0], ipctk.edges(faces), faces)
+    collisions = ipctk.NormalCollisions()
+
+    def proximity(broad: Any) -> Frame:
+        return lambda start: collisions.build(mesh, at[start], distance, 0, broad)
+
+    def earliest(broad: Any, narrow: Any) -> Frame:
+        return lambda start: ipctk.compute_collision_free_stepsize(mesh, at[start], at[1 - start], 0, broad, narrow)
+
+    entries = {}
+    for name in ("LBVH", "SweepAndPrune", "HashGrid", "SpatialHash"):
+        entries[f"proximity/ipctk-{name}"] = proximity(getattr(ipctk, name)())
+        entries[f"earliest/ipctk-{name}"] = earliest(getattr(ipctk, name)(), ipctk.AdditiveCCD())
+    if tight:
+        entries["earliest/tight-inclusion"] = earliest(ipctk.LBVH(), ipctk.TightInclusionCCD())
+    return entries
+
+
+def milliseconds(frame: Frame, starts: tuple[int, ...]) -> float:
+    begin = time.perf_counter()
+    for start in starts:
+        frame(start)
+    return (time.perf_counter() - begin) * 1000 / len(starts)
+
+
+def time_scene(library: str, folder: Path, threads: int, tight: bool) -> dict[str, float]:
+    meshes = [meshio.read(folder / f"t{i}.ply") for i in (0, 1)]
+    frames = [np.ascontiguousarray(m.points, dtype=np.float64) for m in meshes]
+    faces = np.ascontiguousarray(meshes[0].cells_dict["triangle"], dtype=np.int32)
+    distance = float((folder / "proximity_t0.txt").read_text().split(maxsplit=3)[2])
+    graze = Graze(library, threads, frames, faces)
+    ours = {
+        "proximity/graze": graze.frame("graze_proximity", ALL, distance),
+        "all-pairs/graze": graze.frame("graze_ccd", ALL, 0),
+        "earliest/graze": graze.frame("graze_ccd", EARLIEST, 0),
+    }
+    peers = peer_frames(frames, faces, distance, tight)
+    # One frame each warms the peer's settings up, and drops those that take more than twice as long as its best.
+    trial = {name: milliseconds(frame, (0,)) for name, frame in peers.items()}
+    best = {w: min(t for name, t in trial.items() if name.startswith(w)) for w in ("proximity", "earliest")}
+    entries = ours | {n: f for n, f in peers.items() if trial[n] <= 2 * best[n.split("/")[0]] or "tight" in n}
+    times: dict[str, list[float]] = {name: [] for name in entries}
+    for _ in range(5):
+        for name, frame in entries.items():
+            if name in ours:
+                milliseconds(frame, (0, 1))  # the peer has just emptied the caches
+            times[name].append(milliseconds(frame, (0, 1) * (4 if name in ours else 1)))
+    graze.api.graze_destroy(graze.context)
+    medians = {name: statistics.median(values) for name, values in times.items()}
+    return medians | {n.replace("earliest", "all-pairs"): t for n, t in medians.items() if n.startswith("earliest/ipctk")}
+
+
+def main() -> None:
+    library, data, threads, out = sys.argv[1:5]
+    ipctk.set_num_threads(int(threads))
+    ipctk.set_logger_level(ipctk.off)
+    rows = []
+    for first in sorted(Path(data).glob("scenes/*/t0.ply")):
+        for name, taken in time_scene(library, first.parent, int(threads), "--tight" in sys.argv).items():
+            work, contender = name.split("/")
+            rows.append({"run_name": f"solver-{work}/{first.parent.name}/{contender}", "real_time": taken})
+            print(rows[-1], file=sys.stderr)
+    Path(out).write_text(json.dumps({"benchmarks": rows}))
+
+
+if __name__ == "__main__":
+    main()

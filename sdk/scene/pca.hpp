@@ -1,0 +1,29 @@
+// Principal component analysis of a cluster.
+#pragma once
+
+#include <Eigen/Eigenvalues>
+
+#include "scene/fuzzy.hpp"
+
+namespace grz::fuzzy {
+
+GRAZE_HD inline Axes principal_axes(const Moments<double>& moments) {
+  const double* s = moments.sum;
+  if (s[0] < 2) return Axes::of_world();
+  const Eigen::Vector3d mean = Eigen::Vector3d(s[1], s[2], s[3]) / s[0];
+  Eigen::Matrix3d covariance;
+  covariance << s[4], s[5], s[6], s[5], s[7], s[8], s[6], s[8], s[9];
+  covariance = covariance / s[0] - mean * mean.transpose();
+  Eigen::SelfAdjointEigenSolver<Eigen::Matrix3d> solver;
+  solver.computeDirect(covariance);
+  Axes axes{};
+  for (int i = 0; i < 3; ++i) {
+    const auto column = solver.eigenvectors().col(2 - i);
+    const Vec3 direction{column(0), column(1), column(2)};
+    if (!(std::fabs(dot(direction, direction) - 1) < 1e-7)) return Axes::of_world();
+    axes.axis[i] = cast<float>(direction);
+  }
+  return axes;
+}
+
+}  // namespace grz::fuzzy

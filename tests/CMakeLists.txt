@@ -1,0 +1,70 @@
+find_package(Catch2 CONFIG REQUIRED)
+find_package(PkgConfig REQUIRED)
+pkg_check_modules(graze_gmp REQUIRED IMPORTED_TARGET gmpxx)
+
+# Some tests reach inside the library, so they link the static one.
+add_executable(graze_tests
+  api/endurance_test.cpp api/errors_test.cpp api/filters_test.cpp api/hashes_test.cpp api/hooks_test.cpp api/methods_test.cpp
+  api/objects_test.cpp cpu/clusters_test.cpp cpu/colouring_test.cpp geometry/contact_test.cpp geometry/exact_test.cpp
+  geometry/intersect_test.cpp gl/culling_test.cpp io/read_test.cpp
+  support/harness.cpp support/main.cpp support/oracle.cpp support/traps.cpp)
+target_link_libraries(graze_tests PRIVATE graze_scenes graze::graze_static Catch2::Catch2 PkgConfig::graze_gmp
+                                          Eigen3::Eigen)
+target_precompile_headers(graze_tests PRIVATE support/harness.hpp)
+set_source_files_properties(support/main.cpp PROPERTIES SKIP_PRECOMPILE_HEADERS ON)
+target_compile_options(graze_tests PRIVATE -O0)
+set_source_files_properties(support/oracle.cpp PROPERTIES SKIP_PRECOMPILE_HEADERS ON COMPILE_OPTIONS -O1)
+
+set(suites geometry hashes methods filters errors hooks endurance churn objects clusters colouring gl io)
+if(GRAZE_WITH_OPENGL)
+  target_sources(graze_tests PRIVATE gl/interop_test.cpp)
+  target_link_libraries(graze_tests PRIVATE PkgConfig::graze_epoxy)
+endif()
+if(GRAZE_WITH_CUDA)
+  target_sources(graze_tests PRIVATE cuda/device_test.cpp)
+  target_link_libraries(graze_tests PRIVATE CUDA::cudart_static)
+  list(APPEND suites cuda)
+elseif(GRAZE_CUDA STREQUAL "EMULATED")
+  target_sources(graze_tests PRIVATE cuda/device_test.cpp cuda/emulator_test.cpp)
+  target_link_libraries(graze_tests PRIVATE graze_emulator)
+  list(APPEND suites cuda emulator)
+endif()
+if(GRAZE_SANITIZE MATCHES "thread")
+  set(suites threads hashes churn)
+elseif(GRAZE_CUDA STREQUAL "EMULATED")
+  # These use neither a GPU nor, being mostly GMP's work or the same calls again, much that a sanitizer could fault.
+  list(REMOVE_ITEM suites geometry endurance)
+endif()
+foreach(suite ${suites})
+  add_test(NAME ${suite} COMMAND graze_tests [${suite}])
+endforeach()
+
+find_package(Python3 COMPONENTS Interpreter)
+function(graze_script_test name)
+  add_test(NAME ${name} COMMAND ${ARGN})
+  set_property(TEST ${name} APPEND PROPERTY ENVIRONMENT GRAZE=$<TARGET_FILE:graze_command> PYTHONDONTWRITEBYTECODE=1)
+endfunction()
+if(GRAZE_BUILD_COMMAND)
+  graze_script_test(command Python3::Interpreter ${CMAKE_CURRENT_SOURCE_DIR}/cli/command_test.py)
+  graze_script_test(batch Python3::Interpreter ${CMAKE_CURRENT_SOURCE_DIR}/cli/batch_test.py)
+endif()
+if(GRAZE_BUILD_COMMAND AND NOT GRAZE_CUDA STREQUAL "EMULATED")
+  graze_script_test(abi Python3::Interpreter ${CMAKE_CURRENT_SOURCE_DIR}/package/abi_test.py $<TARGET_FILE:graze>)
+  graze_script_test(installed ${CMAKE_CURRENT_SOURCE_DIR}/package/run ${PROJECT_BINARY_DIR} installed)
+  graze_script_test(fetched ${CMAKE_CURRENT_SOURCE_DIR}/package/run ${PROJECT_BINARY_DIR} fetched)
+endif()
+
+# Each sample checks its own outcome.
+set(samples cuda gl)
+if(NOT GRAZE_CUDA STREQUAL "EMULATED")
+  list(APPEND samples cloth engine)
+endif()
+foreach(sample ${samples})
+  if(TARGET sample_${sample})
+    add_test(NAME sample_${sample} COMMAND sample_${sample})
+    set_tests_properties(sample_${sample} PROPERTIES SKIP_REGULAR_EXPRESSION "^skipped")
+  endif()
+endforeach()
+
+get_directory_property(tests TESTS)
+set_property(TEST ${tests} APPEND PROPERTY ENVIRONMENT GRAZE_EMULATOR_DEVICES=4)

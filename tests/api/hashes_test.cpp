@@ -1,0 +1,33 @@
+// The same bytes on every machine. The scene needs no function of libm, whose last bits differ between machines.
+#include "tests/support/harness.hpp"
+
+namespace graze::test {
+namespace {
+
+template <class T>
+uint64_t hash_of(std::span<const T> records) {
+  uint64_t hash = 0xcbf29ce484222325;  // FNV-1a
+  for (const std::byte byte : std::as_bytes(records)) hash = (hash ^ static_cast<uint64_t>(byte)) * 0x100000001b3;
+  return hash;
+}
+
+// A change to the narrow phase's arithmetic changes these. Record the new ones only when tests/geometry passes.
+TEST_CASE("Results have the hashes that were recorded on x86-64", "[hashes]") {
+  Random random(1);
+  Mesh mesh = scenes::sheet(40, 40);
+  for (double& x : mesh.positions) mesh.end.push_back((x += random.real(-0.05, 0.05)) + random.real(-0.03, 0.03));
+  Context context(on());
+  scenes::add(context, {mesh, traps(1)[1].scene[0]});
+  const graze_mesh cube = context.add_instance(context.add_shape(scenes::cube(5).geometry()));
+  context.set_transforms({&cube, 1}, scenes::Matrix{0.3, -0.4, 0, 0.1, 0.4, 0.3, 0, 0.2, 0, 0, 0.5, 0.3},
+                         scenes::Matrix{0.3, -0.4, 0, 0.1, 0.4, 0.3, 0, 0.1, 0, 0, 0.5, 0.3});
+  const Result hits = context.intersect(query_at(0, GRAZE_REPORT_ALL, GRAZE_QUERY_SEGMENTS));
+  CHECK(hash_of(hits.pairs()) == 1U);
+  CHECK(hash_of(hits.segments()) == 2U);
+  CHECK(hash_of(context.proximity(0.01).contacts()) == 3U);
+  CHECK(hash_of(context.ccd().contacts()) == 4U);
+  CHECK(hash_of(context.ccd(0.003).contacts()) == 5U);
+}
+
+}  // namespace
+}  // namespace graze::test

@@ -1,0 +1,126 @@
+import contextlib
+import json
+import os
+import pty
+import random
+import resource
+import shutil
+import subprocess
+import time
+import unittest
+from pathlib import Path
+
+from support import EMULATED, FLOOR, GRAZE, INFO, InFolder, spike, waves
+
+HAS_MPI = INFO["mpi"] and shutil.which("mpirun")
+JOBS = [
+    {"query": "intersect", "meshes": ["floor.obj", "sim/spike_10.obj"]},
+    {"query": "intersect", "meshes": ["absent.obj"], "id": "lost"},
+    {"query": "ccd", "frames": ["floor.obj", "sim/spike_*.obj"], "earliest": True},
+    {"query": "proximity", "frames": "sim/waves%03d.obj", "distance": 0.05, "list": True},
+    {"query": "proximity", "meshes": ["floor.obj"], "distnace": 1, "distance": 1},
+    {"query": "ccd", "frames": "sim/waves###.obj"},
+]
+
+
+def mpirun(ranks):
+    return ["mpirun", "--allow-run-as-root", "--oversubscribe", "-n", str(ranks)]
+
+
+class Batch(InFolder):
+    def setUp(self):
+        super().setUp()
+        self.write("floor.obj", FLOOR)
+        for frame, height in {8: 3, 9: 1, 10: -1}.items():
+            self.write(f"sim/spike_{frame}.obj", spike(height))
+        for frame in range(12):
+            self.write(f"sim/waves{frame:03d}.obj", waves(5 if EMULATED else 30, frame / 5))
+        self.write("jobs", "".join(json.dumps(job) + "\n" for job in JOBS) + "{broken\n")
+
+    def batch(self, out, *words, **options):
+        self.graze("batch", "jobs", "--out", out, "--threads", 1, *words, status=2, **options)
+        return (self.folder / out).read_bytes()
+
+    def test_results(self):
+        lines = [json.loads(line) for line in self.batch("out").splitlines()]
+        self.assertEqual([line["job"] for line in lines], [0, 1, 2, 2, *[3] * 12, 4, *[5] * 11, 6])
+        self.assertTrue(all(line["format"] == 1 and ("count" in line) != ("error" in line) for line in lines))
+        self.assertEqual(lines[0]["count"], 1)
+        self.assertEqual((lines[1]["id"], lines[1]["error"][:23]), ("lost", "absent.obj: cannot read"))
+        self.assertEqual([(line["frame"], line["count"]) for line in lines[2:4]], [(8, 0), (9, 1)])
+        self.assertAlmostEqual(lines[3]["earliest"], 0.5)
+        alone = self.graze("proximity", "sim/waves011.obj", "--distance", 0.05, "--list")
+        self.assertEqual(lines[15]["list"], alone.stdout.splitlines())
+        self.assertIn('line 5: "distnace" is not a key', lines[16]["error"])
+        self.assertIn("line 7: it is not JSON", lines[-1]["error"])
+
+    def test_paths_are_relative_to_the_jobs_file(self):
+        (self.folder / "sim/jobs").write_bytes('{"query": "intersect", "meshes": ["../floor.obj", "spike_10.obj"]}\r\n\r\n'.encode("utf-16"))
+        self.graze("batch", "sim/jobs", "--out", "out", "--check", status=1)
+        self.graze("batch", self.folder / "sim/jobs", "--out", self.folder / "again", cwd="/")
+        self.assertEqual((self.folder / "again").read_text(), (self.folder / "out").read_text())
+
+    def test_any_number_of_workers_gives_the_same_bytes(self):
+        expected = self.batch("cpu", "--backend", "cpu")
+        self.assertEqual(self.batch("gpus", env=os.environ | {"GRAZE_EMULATOR_DEVICES": "3"}), expected)
+        if not HAS_MPI:
+            self.skipTest("there is no MPI")
+        for ranks in (1, 2, 4):
+            self.assertEqual(self.batch(f"ranks{ranks}", launcher=mpirun(ranks)), expected)
+        self.assertIn("cannot read", self.graze("batch", "absent", "--out", "x", launcher=mpirun(2), status=2).stderr)
+
+    def test_it_resumes_from_any_byte(self):
+        expected = self.batch("whole")
+        for size in [0, 5, expected.index(b"\n"), expected.index(b"\n") + 1, len(expected) // 2, len(expected)]:
+            (self.folder / "out").write_bytes(expected[:size])
+            self.assertEqual(self.batch("out"), expected)
+
+    def test_it_resumes_after_kill_9(self):
+        self.write("jobs", (self.folder / "jobs").read_text() * 4)
+        expected = self.batch("whole")
+        chance = random.Random(1)
+        for name, launcher in {"alone": [], "mpi": mpirun(2)}.items() if HAS_MPI else [("alone", [])]:
+            out, cut_short = self.folder / name, 0
+            for target in sorted(chance.sample(range(len(expected) * 3 // 4), 5)):
+                command = [*launcher, GRAZE, "batch", "jobs", "--out", name, "--threads", "1"]
+                process = subprocess.Popen(command, cwd=self.folder, stderr=subprocess.DEVNULL)
+                while process.poll() is None and not (out.exists() and out.stat().st_size > target):
+                    time.sleep(0.001)
+                with contextlib.suppress(OSError):
+                    for child in Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split():
+                        os.kill(int(child), 9)
+                process.kill()
+                process.wait()
+                cut_short += out.stat().st_size < len(expected)
+            self.assertGreater(cut_short, 0)
+            self.assertEqual(self.batch(name, launcher=launcher), expected)
+
+    def test_other_files_are_refused_and_kept(self):
+        results = self.batch("out")
+        os.remove(self.folder / "sim/spike_8.obj")
+        self.assertIn("frames on disk have changed", self.graze("batch", "jobs", "--out", "out", status=2).stderr)
+        self.write("jobs", json.dumps(JOBS[0]))
+        self.assertIn("a different jobs file", self.graze("batch", "jobs", "--out", "out", status=2).stderr)
+        self.assertEqual((self.folder / "out").read_bytes(), results)
+        for text in ["my notes", "my notes\n", '{"format":2}\n']:
+            self.write("notes", text)
+            self.assertEqual(self.batch("notes").decode(), text)
+        self.assertIn("names the jobs file", self.graze("batch", "jobs", "--out", "jobs", status=2).stderr)
+
+    def test_a_full_disk_is_an_error_that_loses_nothing(self):
+        self.assertIn("No space left", self.graze("batch", "jobs", "--out", "/dev/full", status=2).stderr)
+        expected = self.batch("whole")
+        kept = self.batch("out", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (300, 300)))
+        self.assertTrue(kept.endswith(b"\n") and expected.startswith(kept))
+        self.assertEqual(self.batch("out"), expected)
+
+    def test_a_terminal_gets_a_progress_bar(self):
+        ours, theirs = pty.openpty()
+        self.batch("out", stderr=theirs)
+        self.assertRegex(os.read(ours, 65536).decode(), r"\[#{30}\] 29/29  0:00:00 left")
+        os.close(ours)
+        os.close(theirs)
+
+
+if __name__ == "__main__":
+    unittest.main(verbosity=2)

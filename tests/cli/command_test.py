@@ -1,0 +1,111 @@
+import json
+import os
+import struct
+import unittest
+
+from support import EMULATED, FLOOR, INFO, InFolder, spike, waves
+
+
+class Queries(InFolder):
+    def setUp(self):
+        super().setUp()
+        for name, text in {"floor.obj": FLOOR, "up.obj": spike(1), "späť.OBJ": spike(-1)}.items():
+            self.write(name, text)
+
+    def test_list(self):
+        self.assertEqual(self.graze("intersect", "floor.obj", "up.obj", "späť.OBJ", "--list").stdout, "tt 0 0 2 0\n")
+        near = self.graze("proximity", "floor.obj", "up.obj", "--distance", "1", "--list")
+        self.assertEqual(near.stdout, "vf 1 0 0 0 1\n")
+        motion = ["ccd", "--from", "floor.obj", "up.obj", "--to", "floor.obj", "späť.OBJ"]
+        *key, time = self.graze(*motion, "--list").stdout.split()
+        self.assertEqual(key, ["vf", "1", "0", "0", "0"])
+        self.assertTrue(0.5 - 1e-9 < float(time) < 0.5)
+        self.assertEqual(json.loads(self.graze(*motion, "--earliest", "--json").stdout)["earliest"], float(time))
+        apart = json.loads(self.graze(*motion, "--separation", "0.5", "--json").stdout)
+        self.assertAlmostEqual(apart["earliest"], 0.25)
+
+    def test_loose_elements(self):
+        self.write("hair.obj", "v 1 1 -1\nv 1 1 1\nv 1 1.5 0.75\nv 1 2 0.75\nl 2 1\np 3 4\n")
+        self.assertEqual(self.graze("intersect", "floor.obj", "hair.obj", "--list").stdout, "et 1 0 1 0 0\n")
+        near = self.graze("proximity", "hair.obj", "--distance", "0.5", "--list")
+        self.assertEqual(near.stdout, "ve 0 2 0 0 1 0.5\nvv 0 2 0 3 0.5\n")
+
+    def test_json_and_summary(self):
+        report = json.loads(self.graze("ccd", "--from", "up.obj", "--to", "up.obj", "--json", "--repeat", 3).stdout)
+        self.assertEqual((report["count"], report["earliest"], report["method"]), (0, None, "bvh"))
+        self.assertGreater(report["frame_ms"], 0)
+        self.assertIn("2 meshes, 2 triangles: 1 intersecting pair", self.graze("intersect", "floor.obj", "späť.OBJ").stdout)
+
+    def test_exit_status(self):
+        self.graze("intersect", "floor.obj", "up.obj", "--check")
+        self.graze("intersect", "floor.obj", "späť.OBJ", "--check", status=1)
+        self.assertIn("Examples", self.graze("--help").stdout)
+        self.write("two.obj", FLOOR + "v 1 1 1\n")
+        self.write("turned.obj", FLOOR.replace("f 1 2 3", "f 1 3 2"))
+        for words, cause in [
+            (["intersect", "absent.obj"], "absent.obj: cannot read: No such file"),
+            (["intersect", "."], "Is a directory"),
+            (["intersect"], "MESH is required"),
+            (["intersect", "up.obj", "--method", "magic"], "magic"),
+            (["intersect", "up.obj", "--backend", "cpu", "--method", "cullide"], "no cullide method"),
+            (["intersect", "up.obj", "--out", "./up.obj"], "would be written over"),
+            (["intersect", "up.obj", "--out", "absent/hits.ply"], "cannot write"),
+            (["intersect", "up.obj", "--memory-limit", "1KB"], "memory limit"),
+            (["proximity", "up.obj", "--distance", "-1"], "negative"),
+            (["proximity", "up.obj", "--distance", "nan"], "not a number"),
+            (["proximity", "up.obj", "--distance", "0,5"], "0,5"),
+            (["ccd", "--from", "floor.obj", "--to", "two.obj"], "3 vertices against 4"),
+            (["ccd", "--from", "floor.obj", "--to", "turned.obj"], "face 0 has different vertices"),
+            (["ccd", "--from", "floor.obj", "up.obj", "--to", "up.obj"], "starts with 2 meshes and ends with 1"),
+        ]:
+            with self.subTest(words):
+                self.assertIn(cause, self.graze(*words, status=2).stderr)
+        with open("/dev/full", "w") as full:
+            self.assertIn("No space left", self.graze("intersect", "up.obj", stdout=full, status=2).stderr)
+
+    def test_out_colours_the_hits(self):
+        self.graze("intersect", "floor.obj", "up.obj", "späť.OBJ", "--out", "hits.ply")
+        faces = list(struct.iter_unpack("<B3i3B", (self.folder / "hits.ply").read_bytes()[-48:]))
+        self.assertEqual([red > 2 * blue for *_, red, _, blue in faces], [True, False, True])
+        self.assertEqual(self.graze("intersect", "hits.ply", "--list").stdout, "tt 0 0 0 2\n")
+
+    def test_a_polygon_is_split_as_in_the_first_frame(self):
+        self.write("convex.obj", "v 0 0 0\nv 2 -1 0\nv 4 0 0\nv 2 3 0\nf 1 2 3 4\n")
+        self.write("dart.obj", "v 0 0 0\nv 2 1 0\nv 4 0 0\nv 2 3 0\nf 1 2 3 4\n")
+        self.assertIn("2 triangles", self.graze("ccd", "--from", "convex.obj", "--to", "dart.obj").stdout)
+
+    def test_every_method_lists_the_same_bytes(self):
+        self.write("a.obj", waves(9, 0))
+        self.write("b.obj", waves(9, 0.4))
+        lists = {
+            self.graze("ccd", "--from", "a.obj", "--to", "b.obj", "--list", "--backend", name, "--method", m).stdout
+            for name, backend in INFO["backends"].items()
+            for m in backend["methods"] * bool(backend["devices"])
+        }
+        self.assertEqual(len(lists), 1)
+        self.assertGreater(lists.pop().count("\n"), 20)
+
+    def test_selftest(self):
+        self.assertRegex(self.graze("selftest", "--triangles", 300, "--resolution", 64).stdout, r"\d+ passed, 0 failed")
+        self.assertEqual("emulated" in self.graze("info").stdout, EMULATED)
+
+    @unittest.skipUnless(INFO["backends"]["gl"]["devices"], "there is no OpenGL")
+    def test_png(self):
+        self.graze("intersect", "floor.obj", "späť.OBJ", "--png", "hits.png")
+        self.assertEqual((self.folder / "hits.png").read_bytes()[:4], b"\x89PNG")
+
+    def test_without_drivers_the_cpu_still_works(self):
+        bare = os.environ | {"__EGL_VENDOR_LIBRARY_FILENAMES": "", "CUDA_VISIBLE_DEVICES": "", "GRAZE_EMULATOR_DEVICES": "0"}
+        for backend, cause in [("gl", "OpenGL is unavailable"), ("cuda", "CUDA is unavailable")]:
+            self.assertIn(cause, self.graze("intersect", "up.obj", "--backend", backend, env=bare, status=2).stderr)
+        self.assertIn("using the CPU. CUDA is unavailable", self.graze("intersect", "up.obj", "--verbose", env=bare).stderr)
+
+    def test_an_old_opengl_is_refused(self):
+        if "Mesa" not in INFO["backends"]["gl"]["description"]:
+            self.skipTest("only Mesa can pretend to be old")
+        old = os.environ | {"MESA_GL_VERSION_OVERRIDE": "3.3"}
+        self.assertIn("too old", self.graze("intersect", "up.obj", "--backend", "gl", env=old, status=2).stderr)
+
+
+if __name__ == "__main__":
+    unittest.main(verbosity=2)

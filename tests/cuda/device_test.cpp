@@ -1,0 +1,151 @@
+// Device memory, streams and allocators. These run on a real GPU where there is one, and on the emulator.
+#include <cuda_runtime.h>
+
+#include "tests/support/harness.hpp"
+
+namespace graze::test {
+namespace {
+
+struct Caller {
+  cudaStream_t stream = nullptr;
+  std::vector<void*> blocks;
+
+  Caller() { cudaStreamCreateWithFlags(&stream, cudaStreamNonBlocking); }
+  ~Caller() {
+    for (void* block : blocks) cudaFreeAsync(block, stream);
+    cudaStreamDestroy(stream);
+  }
+  Caller(const Caller&) = delete;
+  Caller& operator=(const Caller&) = delete;
+
+  template <class T>
+  graze_view upload(const std::vector<T>& rows) {
+    cudaMallocAsync(&blocks.emplace_back(), rows.size() * sizeof(T), stream);
+    cudaMemcpyAsync(blocks.back(), rows.data(), rows.size() * sizeof(T), cudaMemcpyHostToDevice, stream);
+    return {blocks.back(), rows.size() / 3, 0, type_of<T>(), GRAZE_MEMORY_CUDA, 0};
+  }
+  template <class T>
+  std::vector<T> download(const T* records, size_t count) {
+    std::vector<T> out(count);
+    cudaMemcpyAsync(out.data(), records, count * sizeof(T), cudaMemcpyDeviceToHost, stream);
+    cudaStreamSynchronize(stream);
+    return out;
+  }
+};
+
+TEST_CASE("Positions and results can stay on the device", "[cuda]") {
+  const Mesh mesh = traps(1)[0].scene[0];
+  const Records expected = brute_force({mesh}, Ask::ccd);
+  for (const Config& config : all_methods()) {
+    if (config.options.backend != GRAZE_BACKEND_CUDA) continue;
+    CAPTURE(config.name);
+    Caller caller;
+    Options options = config.options;
+    options.cuda_stream = caller.stream;
+    Context context(options);
+    const graze_mesh id = context.add_mesh({caller.upload(mesh.end), caller.upload(mesh.triangles)});
+    Query query;
+    query.result_memory = GRAZE_MEMORY_CUDA;
+    const auto contacts = [&] {
+      Result result = context.ccd(query);
+      const std::vector<graze_contact> copy = caller.download(result.raw.contacts, result.count());
+      result.raw.contacts = copy.data();
+      return Records(result);
+    };
+    for (int frame = 0; frame < 2; ++frame) {
+      context.set_positions(id, caller.upload(mesh.positions), caller.upload(mesh.end));
+      CHECK(contacts() == expected);
+    }
+    CHECK(context.stats().host_waits == 1);
+
+    std::vector<double> bad = mesh.positions;
+    bad[3 * 9] = NAN;
+    context.set_positions(id, caller.upload(bad));
+    CHECK_FAILS(GRAZE_ERROR_INVALID_ARGUMENT, "mesh 0: vertex 9", context.ccd());
+    CHECK(contacts() == expected);
+
+    graze_view on_host = Rows<3>(mesh.positions).view();
+    on_host.memory = GRAZE_MEMORY_CUDA;
+    CHECK_FAILS(GRAZE_ERROR_INVALID_ARGUMENT, "in host memory", context.set_positions(id, on_host));
+
+    // The CPU's queries see device positions, and host positions replace them.
+    const std::vector<float> lifted = {0, 0, 5, 1, 0, 5, 0, 1, 5};
+    const graze_mesh other = context.add_mesh({std::vector<float>(9), std::vector<uint32_t>{0, 1, 2}});
+    context.set_positions(other, caller.upload(lifted));
+    const graze_ray ray{{0.1, 0.1, 9}, {0, 0, -1}, 0, 0, 0};
+    CHECK(context.cast_rays({&ray, 1})[0].t == 4);
+    context.set_positions(id, mesh.end);
+    CHECK(context.ccd().count() != expected.count);
+    mesh.move(context, id);
+    CHECK(contacts() == expected);
+  }
+}
+
+TEST_CASE("The caller's allocator is used, and its device stays current", "[cuda]") {
+  if (!available(GRAZE_BACKEND_CUDA)) return;
+  size_t held = 0;
+  Options options = on(GRAZE_BACKEND_CUDA);
+  const auto last = static_cast<int32_t>(describe(GRAZE_BACKEND_CUDA).device_count - 1);
+  options.cuda_devices = &last;
+  options.cuda_device_count = 1;
+  options.user = &held;
+  options.cuda_allocate = [](void* user, size_t bytes, int32_t, void* stream) {
+    void* block = nullptr;
+    *static_cast<size_t*>(user) += bytes;
+    cudaMallocAsync(&block, bytes, static_cast<cudaStream_t>(stream));
+    return block;
+  };
+  options.cuda_deallocate = [](void* user, void* block, size_t bytes, int32_t, void* stream) {
+    *static_cast<size_t*>(user) -= bytes;
+    cudaFreeAsync(block, static_cast<cudaStream_t>(stream));
+  };
+  const auto current = [] {
+    int device = -1;
+    cudaGetDevice(&device);
+    return device;
+  };
+  {
+    Context context(options);
+    scenes::add(context, traps(1)[0].scene);
+    CHECK(context.ccd().count() > 0);
+    CHECK((held > 0 && held == context.stats().device_bytes && current() == 0));
+  }
+  CHECK((held == 0 && current() == 0));
+}
+
+TEST_CASE("Tiny buffers cut the work into pieces", "[cuda]") {
+  Scene crowd;  // so many bodies in one place that even their pairs overflow
+  for (int i = 0; i < 60; ++i)
+    crowd.push_back(scenes::transformed(scenes::sheet(1, 1), scenes::placement({1, 2, 3}, 0.1 * i, {0.01 * i, 0, 0})));
+  for (const Scene& scene : {scenes::make("merging-tori-wavy", 600), crowd}) {
+    const Query count = query_at(0, GRAZE_REPORT_COUNT);
+    const Records expected = brute_force(scene, Ask::intersect, count);
+    for (const Config& config : all_methods()) {
+      if (config.options.backend != GRAZE_BACKEND_CUDA) continue;
+      CAPTURE(config.name);
+      Options options = config.options;
+      options.memory_limit = 170000;
+      Context context(options);
+      scenes::add(context, scene);
+      CHECK(Records(context.intersect(count)) == expected);
+      CHECK(Records(context.intersect(count)) == expected);
+    }
+  }
+}
+
+TEST_CASE("The remembered entry level saves box tests", "[cuda]") {
+  if (!available(GRAZE_BACKEND_CUDA)) return;
+  const auto run = [](uint32_t flags) {
+    Options options = on(GRAZE_BACKEND_CUDA, GRAZE_METHOD_BVH);
+    options.flags = flags;
+    Context context(options);
+    scenes::add(context, scenes::make("merging-tori-wavy", 1000));
+    const Records first = context.intersect();
+    for (int frame = 0; frame < 5; ++frame) CHECK(Records(context.intersect()) == first);
+    return context.stats().box_tests;
+  };
+  CHECK(run(0) < run(GRAZE_CONTEXT_NO_ENTRY_LEVEL));
+}
+
+}  // namespace
+}  // namespace graze::test

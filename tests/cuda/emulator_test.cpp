@@ -1,0 +1,176 @@
+// The emulator catches what it is there to catch.
+#include <cuda_runtime.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include <csignal>
+#include <numeric>
+
+#include "tests/support/harness.hpp"
+
+namespace graze::test {
+namespace {
+
+constexpr unsigned kThreads = 128;
+using Numbers = std::array<unsigned, kThreads>;
+
+struct Gpu {
+  cudaStream_t stream = nullptr;
+  unsigned* numbers = nullptr;
+
+  Gpu() {
+    cudaStreamCreateWithFlags(&stream, cudaStreamNonBlocking);
+    cudaMallocAsync(reinterpret_cast<void**>(&numbers), sizeof(Numbers), stream);
+  }
+  ~Gpu() {
+    cudaFreeAsync(numbers, stream);
+    cudaStreamDestroy(stream);
+  }
+  Gpu(const Gpu&) = delete;
+  Gpu& operator=(const Gpu&) = delete;
+
+  cudaError_t run(void (*kernel)(unsigned*), unsigned threads = kThreads) const {
+    const cudaLaunchConfig_t config{dim3(1), dim3(threads), stream};
+    const cudaError_t error = cudaLaunchKernelEx(&config, kernel, numbers);
+    return error != cudaSuccess ? error : cudaStreamSynchronize(stream);
+  }
+  [[nodiscard]] Numbers read() const {
+    Numbers out{};
+    cudaMemcpyAsync(out.data(), numbers, sizeof out, cudaMemcpyDeviceToHost, stream);
+    return out;
+  }
+};
+
+// Whether a child process gets to the end of `body`.
+template <class Body>
+bool survives(Body body) {
+  const pid_t child = fork();
+  if (child == 0) {
+    std::signal(SIGSEGV, SIG_DFL);
+    close(STDERR_FILENO);
+    _exit(body() ? 0 : 1);
+  }
+  int status = 1;
+  waitpid(child, &status, 0);
+  return status == 0;
+}
+
+template <bool kBarrier>
+void reverse(unsigned* out) {
+  Numbers& shared = block_shared<Numbers>();
+  shared[threadIdx.x] = threadIdx.x;
+  if (kBarrier) __syncthreads();
+  out[threadIdx.x] = shared[kThreads - 1 - threadIdx.x];
+}
+
+TEST_CASE_METHOD(Gpu, "A missing barrier gives a wrong answer, and a divergent one an error", "[emulator]") {
+  Numbers expected{};
+  std::iota(expected.rbegin(), expected.rend(), 0);
+  for (int seed = 0; seed < 20; ++seed) {
+    CHECK((run(reverse<true>) == cudaSuccess && read() == expected));
+    CHECK((run(reverse<false>) == cudaSuccess && read() != expected));
+  }
+  CHECK(run([](unsigned*) {
+          if (threadIdx.x < 64) __syncthreads();
+        }) == cudaErrorLaunchFailure);
+  CHECK(run([](unsigned*) {
+          if (threadIdx.x % 2 == 0) __ballot_sync(~0U, true);
+        }) == cudaErrorLaunchFailure);
+  CHECK(run(reverse<true>) == cudaSuccess);
+}
+
+TEST_CASE_METHOD(Gpu, "Threads run in a shuffled order", "[emulator]") {
+  const auto order = [&] {
+    cudaMemsetAsync(numbers, 0, sizeof(Numbers), stream);
+    run([](unsigned* out) { out[1 + atomicAdd(out, 1U)] = threadIdx.x; }, kThreads - 1);
+    return read();
+  };
+  CHECK(order() != order());
+}
+
+TEST_CASE_METHOD(Gpu, "An out-of-range write is caught", "[emulator]") {
+  CHECK(survives([&] { return run([](unsigned* out) { out[threadIdx.x] = 1; }) == cudaSuccess; }));
+  CHECK(!survives([&] { return run([](unsigned* out) { out[threadIdx.x + 1] = 1; }) == cudaSuccess; }));
+  CHECK(!survives([&] { return run([](unsigned* out) { *(out + threadIdx.x - 1) = 1; }) == cudaSuccess; }));
+}
+
+TEST_CASE_METHOD(Gpu, "A host read of device memory is caught", "[emulator]") {
+  CHECK(read()[5] == 0xcdcdcdcd);  // garbage
+  CHECK(!survives([&] { return static_cast<volatile unsigned*>(numbers)[5] == 0xcdcdcdcd; }));
+  Numbers host{};
+  CHECK(cudaMemcpyAsync(host.data(), numbers, sizeof host, cudaMemcpyHostToDevice, stream) == cudaErrorInvalidValue);
+}
+
+TEST_CASE_METHOD(Gpu, "Launch limits and the default stream are refused, and work waits for a wait", "[emulator]") {
+  CHECK(run(reverse<true>, 1025) == cudaErrorInvalidConfiguration);
+  CHECK(run([](unsigned*) { block_shared<std::array<char, 50000>>(); }) == cudaErrorLaunchFailure);
+  CHECK(cudaMemsetAsync(numbers, 0, 4, nullptr) == cudaErrorInvalidResourceHandle);
+  unsigned pinned = 0;
+  cudaHostRegister(&pinned, sizeof pinned, 0);
+  cudaMemcpyAsync(&pinned, numbers, sizeof pinned, cudaMemcpyDeviceToHost, stream);
+  CHECK(pinned == 0);
+  cudaStreamSynchronize(stream);
+  CHECK(pinned != 0);
+  cudaHostUnregister(&pinned);
+}
+
+// ---- The back end, in ways that only the emulator can arrange ----
+
+TEST_CASE("Without a usable GPU, auto says why and cuda fails", "[emulator]") {
+  const emulator::Settings usual = emulator::settings();
+  const std::pair<emulator::Settings, const char*> faults[] = {{{.driver = 0}, "no NVIDIA driver"},
+                                                               {{.driver = 11000}, "too old"},
+                                                               {{.has_code = false}, "no code for the GPU"},
+                                                               {{.devices = 0}, "no GPU"}};
+  for (const auto& fault : faults) {
+    emulator::settings() = fault.first;
+    std::string log;
+    Options options = on(GRAZE_BACKEND_AUTO);
+    options.user = &log;
+    options.log_level = GRAZE_LOG_INFO;
+    options.log = [](void* user, graze_log_level, const char* message) { *static_cast<std::string*>(user) += message; };
+    CHECK(Context(options).stats().backend == GRAZE_BACKEND_CPU);
+    CHECK(log.find(fault.second) != std::string::npos);
+    CHECK_FAILS(GRAZE_ERROR_UNAVAILABLE, fault.second, Context(on(GRAZE_BACKEND_CUDA)));
+  }
+  emulator::settings() = usual;
+}
+
+TEST_CASE("Each device allocation can fail, with no leak and no harm", "[emulator]") {
+  const Scene scene = {traps(1)[0].scene[1], traps(2)[0].scene[1]};
+  const Records expected = brute_force(scene, Ask::ccd);
+  for (const Config& config : all_methods()) {
+    bool failed = config.options.backend == GRAZE_BACKEND_CUDA && config.options.cuda_device_count <= 2;
+    for (int64_t turn = 0; failed; ++turn) {
+      CAPTURE(config.name, turn);
+      {
+        Context context(config.options);
+        scenes::add(context, scene);
+        emulator::settings().fail_after = turn;
+        const std::string outcome = failure_of(GRAZE_ERROR_OUT_OF_MEMORY, [&] { context.ccd(); });
+        emulator::settings().fail_after = -1;
+        failed = outcome != "no failure";
+        REQUIRE((failed ? outcome.ends_with("out of memory") : turn > 15));
+        REQUIRE(Records(context.ccd()) == expected);
+      }
+      REQUIRE(emulator::counts().live_blocks == 0);
+    }
+  }
+}
+
+TEST_CASE("The waits that a query reports are the waits that it makes", "[emulator]") {
+  for (const Config& config : all_methods()) {
+    if (config.options.backend != GRAZE_BACKEND_CUDA) continue;
+    Context context(config.options);
+    scenes::add(context, traps(1)[0].scene);
+    context.ccd();
+    const emulator::Counts before = emulator::counts();
+    context.ccd();
+    CHECK(emulator::counts().host_waits - before.host_waits == 2);
+    CHECK(context.stats().host_waits == 2);
+    CHECK(emulator::counts().allocations == before.allocations);
+  }
+}
+
+}  // namespace
+}  // namespace graze::test

@@ -1,0 +1,154 @@
+// Makes the same sequence of calls on two contexts with different methods. They must agree in every status and byte.
+#include <fuzzer/FuzzedDataProvider.h>
+
+#include <graze/graze.hpp>
+
+#include <cmath>
+
+namespace {
+
+using namespace graze;
+
+class Player {
+ public:
+  Player(const uint8_t* data, size_t size, const Options& options) : input_(data, size), context_(options) {}
+
+  std::string play() {
+    for (int calls = 0; input_.remaining_bytes() > 0 && calls < 24; ++calls) {
+      try {
+        call();
+      } catch (const Error& error) {
+        if (error.status() != GRAZE_ERROR_INVALID_ARGUMENT && error.status() != GRAZE_ERROR_STALE_ID) std::abort();
+        transcript_ += error.what();
+      }
+    }
+    return transcript_;
+  }
+
+ private:
+  struct Known {
+    uint64_t id;
+    uint32_t vertices;
+  };
+
+  uint32_t below(uint32_t count) { return input_.ConsumeIntegralInRange<uint32_t>(0, count - 1); }
+  Known any_of(const std::vector<Known>& all) {
+    return all.empty() ? Known{below(3), 1} : all[below(static_cast<uint32_t>(all.size()))];
+  }
+
+  // Mostly a small lattice, where everything is degenerate.
+  double real() {
+    constexpr double kOdd[] = {1e-300, -5e-324, 1e60, -1e59, 1e-9, 1 + 0x1p-52, 5000, 1e61, NAN, INFINITY};
+    const uint32_t choice = below(256);
+    if (choice < 200) return choice % 5 * 0.5;
+    return choice < 245   ? std::ldexp(static_cast<double>(below(65536)) - 32768, -14)
+           : choice < 255 ? kOdd[choice - 245]
+                          : input_.ConsumeFloatingPoint<double>();
+  }
+  std::vector<double> reals(size_t count) {
+    std::vector<double> values(count);
+    for (double& value : values) value = real();
+    return values;
+  }
+
+  template <class Use>
+  uint32_t with_geometry(Use use) {
+    const uint32_t vertices = below(12);
+    const std::vector<double> positions = reals(size_t{3} * vertices);
+    std::vector<uint16_t> lists[3];
+    for (size_t kind = 0; kind < 3; ++kind) {
+      lists[kind].resize((3 - kind) * below(kind == 0 ? 20 : 4));
+      for (uint16_t& index : lists[kind])
+        index = static_cast<uint16_t>(below(250) % (vertices + (below(250) == 249 ? 9 : 0) + (vertices == 0 ? 1 : 0)));
+    }
+    use(Geometry{positions, lists[0], lists[1], lists[2]});
+    return vertices;
+  }
+
+  graze_mesh_settings settings() {
+    return {sizeof(graze_mesh_settings), below(16) & below(16), below(4), below(4), below(10), 0,
+            below(4) == 3 ? real() : 0};
+  }
+
+  graze_pair pair() {
+    return {{any_of(meshes_).id, below(12), below(12)}, {any_of(meshes_).id, below(12), below(12)}, below(8), 0};
+  }
+
+  template <class T>
+  void note(std::span<const T> records) {
+    for (const std::byte byte : std::as_bytes(records)) transcript_ += static_cast<char>(byte);
+  }
+  void note(const Result& result) {
+    transcript_ += std::to_string(result.count());
+    note(result.pairs());
+    note(result.segments());
+    note(result.contacts());
+    for (const graze_contact& c : result.contacts()) {
+      const double length = std::hypot(c.normal[0], c.normal[1], c.normal[2]);
+      if (!(c.time >= 0 && c.time <= 1 && c.distance >= 0 && std::fabs(length - 1) < 1e-9)) std::abort();
+    }
+  }
+
+  void ask(uint32_t which) {
+    Query query;
+    query.report = below(which == 2 ? 5 : 3);
+    query.flags = below(2) == 0 ? 0 : which == 0 ? below(4) : below(2) * 4;
+    query.distance = which == 0 || below(2) == 0 ? 0 : real();
+    note(which == 0 ? context_.intersect(query) : which == 1 ? context_.proximity(query) : context_.ccd(query));
+    if (query.report == GRAZE_REPORT_VERTEX_TIMES) note(context_.vertex_times(any_of(meshes_).id));
+  }
+
+  void call() {
+    const uint32_t which = below(17);
+    const Known mesh = any_of(meshes_);
+    uint64_t id = 0;
+    if (which < 3) return ask(which);
+    if (which < 5) {
+      const uint32_t vertices =
+          with_geometry([&](const Geometry& g) { id = which == 3 ? context_.add_mesh(g) : context_.add_shape(g); });
+      return (which == 3 ? meshes_ : shapes_).push_back({id, vertices});
+    }
+    if (which < 7) {
+      const size_t count = which == 5 ? size_t{3} * mesh.vertices : 12;
+      const std::vector<double> start = reals(count);
+      const std::vector<double> end = reals(count);
+      return which == 5 ? context_.set_positions(mesh.id, start, end)
+                        : context_.set_transforms({&mesh.id, 1}, start, end);
+    }
+    switch (which) {
+      case 7:
+        return meshes_.push_back(
+            {mesh.id, with_geometry([&](const Geometry& g) { context_.set_geometry(mesh.id, g); })});
+      case 8: return meshes_.push_back({context_.add_instance(any_of(shapes_).id), 0});
+      case 9: return context_.remove_mesh(mesh.id);
+      case 10: return context_.remove_shape(any_of(shapes_).id);
+      case 11: return context_.set_settings(mesh.id, settings());
+      case 12: return context_.set_excluded_pairs(std::vector{pair()});
+      case 13: return note(context_.overlapping_meshes(real(), mesh.vertices % 2 == 0));
+      case 14: return note(context_.overlapping_boxes(reals(size_t{6} * mesh.vertices)));
+      case 15: return note<graze_closest>(std::vector{context_.mesh_distance(mesh.id, any_of(meshes_).id)});
+      default:
+        return note<graze_ray_hit>(context_.cast_rays(
+            std::vector{graze_ray{{real(), real(), real()}, {real(), real(), real()}, real(), 0, 0}}));
+    }
+  }
+
+  FuzzedDataProvider input_;
+  Context context_;
+  std::vector<Known> meshes_, shapes_;
+  std::string transcript_;
+};
+
+}  // namespace
+
+extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {  // NOLINT(readability-identifier-naming)
+  constexpr graze_method kOthers[] = {GRAZE_METHOD_STREAM, GRAZE_METHOD_FUZZY_SWEEP, GRAZE_METHOD_CHROMATIC};
+  Options options;
+  options.backend = GRAZE_BACKEND_CPU;
+  options.threads = 1;
+  options.clusters = 3;
+  const std::string expected = Player(data, size, options).play();
+  options.method = kOthers[size % 3];
+  if (Player(data, size, options).play() != expected) std::abort();
+  return 0;
+}
