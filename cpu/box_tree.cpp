@@ -1,5 +1,7 @@
 #include "cpu/box_tree.hpp"
 
+#include <bit>
+
 #include "cpu/kernels.hpp"
 #include "cpu/loops.hpp"
 
@@ -95,9 +97,16 @@ void ItemTree::update(const Kernels& kernels, Executor& executor, const Items& i
   count_ = 0;
   if (items.count == 0) return;
   const auto fill = [&](bool all) {
-    executor.for_each(items.count, kGrain, [&](u64 leaf) {
-      const u32 item = sites_[leaf].item;
-      if (all || items.has_moved(item)) tree_.set_leaf(static_cast<u32>(leaf), items.box_of(item));
+    executor.for_each(tree_.count(1), kGrain / kWidth, [&](u64 block) {
+      // Asking about a whole block first lets the items' cache misses overlap.
+      const auto first = static_cast<u32>(block * kWidth);
+      u32 moved = 0;
+      for (u32 lane = 0; lane < tree_.children(1, first / kWidth); ++lane)
+        moved |= (items.has_moved(item(first + lane)) || all ? 1U : 0U) << lane;
+      for (; moved != 0; moved &= moved - 1) {
+        const u32 leaf = first + static_cast<u32>(std::countr_zero(moved));
+        tree_.set_leaf(leaf, items.box_of(item(leaf)));
+      }
     });
     tree_.refit(kernels, &executor);
   };

@@ -86,7 +86,7 @@ class ItemTree {
     u32 count;
     int times;
     bool same_as_before;            // the items are those of the last update
-    Callback<bool(u32)> has_moved;  // asked only then
+    Callback<bool(u32)> has_moved;  // it may start to fetch the item
     Callback<MovingBox(u32)> box_of;
   };
   void update(const Kernels& kernels, Executor& executor, const Items& items);

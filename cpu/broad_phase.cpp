@@ -28,7 +28,7 @@ graze_result CpuBackend::overlapping_meshes(double distance, bool swept, graze_s
     const double limit = distance + (scene_.bodies[a].thickness + scene_.bodies[b].thickness) + margin;
     return std::max({above[0], above[1], above[2], below[0], below[1], below[2]}) <= limit;
   };
-  for_each_overlap(search, world_.bodies(), world_.frame().reach(distance), times, [&](u32 a, u32 b, Worker& worker) {
+  for_each_overlap(search, world_.bodies(), world_.frame().reach(distance), [&](u32 a, u32 b, Worker& worker) {
     if (scene_.may_collide(a, b) && within_reach(a, b))
       worker.record(Hit::of(PairKey::of(GRAZE_PAIR_MESHES, a, 0, b, 0)));
   });
@@ -53,7 +53,7 @@ std::span<const graze_index_pair> CpuBackend::overlapping_boxes(std::span<const 
   box_tree_.update(kernels_, services_.executor,
                    {static_cast<u32>(boxes.size()), 1, same_frame, [](u32) { return true; }, box_of});
   stats.update_ms = stopwatch.lap();
-  for_each_overlap(begin({}), box_tree_, 0, 1, [&](u32 a, u32 b, Worker& worker) {
+  for_each_overlap(begin({}), box_tree_, 0, [&](u32 a, u32 b, Worker& worker) {
     bool overlap = true;
     for (int k = 0; k < 3; ++k) overlap &= boxes[a].lo[k] <= boxes[b].hi[k] && boxes[b].lo[k] <= boxes[a].hi[k];
     if (overlap) worker.record(Hit::of(PairKey::of(GRAZE_PAIR_VV, 0, a, 0, b)));

@@ -51,7 +51,7 @@ class Chromatic final : public Method {
       if ((partners.load(std::memory_order_relaxed) >> colour & 1) == 0)
         partners.fetch_or(u64{1} << colour, std::memory_order_relaxed);
     };
-    for_each_overlap(search, hierarchy_, 0, search.rules.times(), [&](u32 a, u32 b, Worker&) {
+    for_each_overlap(search, hierarchy_, 0, [&](u32 a, u32 b, Worker&) {
       if (!are_non_adjacent_rivals(search, soup_[a], soup_[b])) return;
       mark(a, b);
       mark(b, a);
@@ -73,7 +73,7 @@ class Chromatic final : public Method {
       if (state_[i].partners != 0) kept_.push_back(i);
     }
     soup_.gather(search, kept_, ids_, kept_tree_);
-    for_each_overlap(search, kept_tree_, 0, search.rules.times(), [&](u32 i, u32 j, Worker& worker) {
+    for_each_overlap(search, kept_tree_, 0, [&](u32 i, u32 j, Worker& worker) {
       const Element& a = soup_[kept_[i]];
       const Element& b = soup_[kept_[j]];
       if (may_meet(kept_[i], kept_[j]) && are_non_adjacent_rivals(search, a, b)) worker.submit(a, b);
@@ -82,7 +82,7 @@ class Chromatic final : public Method {
 
   // Stage IV. Intersect has no feature pairs, and leaves its neighbours to the vertex fans.
   void test_adjacent(const Search& search) {
-    for_each_overlap(search, hierarchy_, 0, search.rules.times(), [&](u32 i, u32 j, Worker& worker) {
+    for_each_overlap(search, hierarchy_, 0, [&](u32 i, u32 j, Worker& worker) {
       const Element& a = soup_[i];
       const Element& b = soup_[j];
       if (!adjacent(a, b) || !search.scene.may_collide(a.id.body, a.id.body)) return;

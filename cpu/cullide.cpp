@@ -14,7 +14,7 @@ class Cullide final : public Method {
   void find(const Search& search) override {
     occlusion_.prune(soup_.elements(), kept_);
     soup_.gather(search, kept_, ids_, tree_);
-    for_each_overlap(search, tree_, 0, search.rules.times(), [&](u32 i, u32 j, Worker& worker) {
+    for_each_overlap(search, tree_, 0, [&](u32 i, u32 j, Worker& worker) {
       if (search.scene.may_collide(ids_[i].body, ids_[j].body)) worker.submit(soup_[kept_[i]], soup_[kept_[j]]);
     });
   }

@@ -39,7 +39,7 @@ class Method {
 
 // Calls visit(item, item, worker) for each pair of a tree's items whose boxes are within reach.
 template <class Visit>
-void for_each_overlap(const Search& search, const ItemTree& items, float reach, int times, const Visit& visit) {
+void for_each_overlap(const Search& search, const ItemTree& items, float reach, const Visit& visit) {
   if (items.count() == 0) return;
   const BoxTree& tree = items.tree();
   search.executor().for_ranges(tree.count(1), 2, [&](u64 begin, u64 end, u32 index) {
@@ -49,7 +49,7 @@ void for_each_overlap(const Search& search, const ItemTree& items, float reach, 
       return search.going(worker);
     };
     for (u64 entry = begin; entry < end && worker.going(); ++entry) {
-      const Walk walk{{&tree, &tree}, reach, times, 1, nullptr, Walk::Pairs::ordered};
+      const Walk walk{{&tree, &tree}, reach, tree.times(), 1, nullptr, Walk::Pairs::ordered};
       worker.stats.box_tests += search.kernels.walk(walk, 1, static_cast<u32>(entry), sink);
     }
   });

@@ -1,5 +1,7 @@
 #include "cpu/world.hpp"
 
+#include <hwy/cache_control.h>
+
 namespace grz::cpu {
 namespace {
 
@@ -23,27 +25,25 @@ void World::update(const Needs& needs) {
   }
 }
 
-WorldBox World::world_box(u32 body, int time) const {
-  const WorldBox& box = services_.scene.geometry_of(body).bounds[time];
-  return scene_.bodies[body].has(Body::kInstance) ? scene_.transform(body, time)(box) : box;
-}
-
 void World::update_bodies() {
   const Scene& scene = services_.scene;
   if (bodies_updated_ == scene.clock()) return;
   const u64 since = std::exchange(bodies_updated_, 0);
   const auto refresh = [&](bool all) {
-    const auto has_moved = [&](u32 body) { return all || scene_.bodies[body].moved > since; };
+    const auto has_moved = [&](u32 body) {
+      const bool moved = scene_.bodies[body].moved > since || all;
+      for (int row = 0; row < 3 && moved; ++row) hwy::Prefetch(scene_.transforms[0][body].m[row]);
+      return moved;
+    };
     const auto box_of = [&](u32 body) {
       const Body& b = scene_.bodies[body];
-      const Box start = frame_.local(world_box(body, 0));
-      if (start.empty()) return MovingBox{{start, start}};
-      const Box end = b.has(Body::kInstance) && !b.has(Body::kMoving) ? start : frame_.local(world_box(body, 1));
-      const float thickness = frame_.reach(b.thickness);
-      return with_slack({{start.padded(thickness), end.padded(thickness)}});
+      WorldBox swept = world_box(body, 0);
+      if (!b.has(Body::kInstance) || b.has(Body::kMoving)) swept.include(world_box(body, 1));
+      const Box box = frame_.local(swept).padded(frame_.reach(b.thickness));
+      return box.empty() ? MovingBox{{box, box}} : with_slack({{box, box}});
     };
     bodies_.update(kernels_, services_.executor,
-                   {scene_.body_count, 2, scene.restructured() <= since, has_moved, box_of});
+                   {scene_.body_count, 1, scene.restructured() <= since, has_moved, box_of});
   };
   refresh(scene.refiltered() > since);
   const BoxTree& tree = bodies_.tree();

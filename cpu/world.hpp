@@ -65,8 +65,10 @@ class World {
   void update(const Needs& needs);
 
   [[nodiscard]] const Frame& frame() const { return frame_; }
-  [[nodiscard]] const ItemTree& bodies() const { return bodies_; }  // boxes include thickness
-  [[nodiscard]] WorldBox world_box(u32 body, int time) const;
+  [[nodiscard]] const ItemTree& bodies() const { return bodies_; }  // one box each, with motion and thickness
+  [[nodiscard]] GRAZE_INLINE WorldBox world_box(u32 body, int time) const {
+    return scene_.placed(body, time, services_.scene.geometry_of(body).bounds[time]);
+  }
   [[nodiscard]] const Layout& layout(u32 body) const { return layouts_[scene_.bodies[body].geometry]; }
   [[nodiscard]] bool is_empty(u32 body) const { return scene_.geometry(body).primitive_count == 0; }
 

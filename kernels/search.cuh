@@ -43,8 +43,7 @@ struct Stage {
 
   __device__ Element element(ElementId id) const { return Element::of(scene, rules, *frame, id); }
   __device__ WorldBox world_box(u32 body, int time) const {
-    const WorldBox& box = bounds_of(scene.geometry(body), time);
-    return scene.bodies[body].has(Body::kInstance) ? scene.transform(body, time)(box) : box;
+    return scene.placed(body, time, bounds_of(scene.geometry(body), time));
   }
 };
 

@@ -30,6 +30,7 @@ Measured measure(const scenes::Scene& scene, const Choice& choice, int frames = 
   options.flags = choice.flags;
   options.clusters = choice.clusters;
   options.gl_resolution = 1024;
+  options.gl_views = 3;  // as in the papers
   Context context(options);
   Settings settings;
   settings.flags = choice.mesh_flags;

@@ -13,7 +13,7 @@ target_link_libraries(graze_tests PRIVATE graze_scenes graze::graze_static Catch
 target_precompile_headers(graze_tests PRIVATE support/harness.hpp)
 set_source_files_properties(support/main.cpp PROPERTIES SKIP_PRECOMPILE_HEADERS ON)
 target_compile_options(graze_tests PRIVATE -O0)
-set_source_files_properties(support/oracle.cpp PROPERTIES SKIP_PRECOMPILE_HEADERS ON COMPILE_OPTIONS -O1)
+set_source_files_properties(cpu/clusters_test.cpp support/oracle.cpp PROPERTIES SKIP_PRECOMPILE_HEADERS ON COMPILE_OPTIONS -O1)
 
 set(suites geometry hashes methods filters errors hooks endurance churn objects clusters colouring gl io)
 if(GRAZE_WITH_OPENGL)

@@ -91,11 +91,11 @@ class Collider {
         for (u32 first = 0; first < kWidth; first += kLanes)
           store_bits(grid_.cells(t, point_in(*guest.at[t], first)), cells[t].of + first);
       }
-      u32 kept = 0;
+      u32 reaching = 0;
       for_each_kind([&](auto&, auto& of_guests) HWY_ATTR {
-        kept += of_guests.add(admitted, {guest, kElements}, cells);
+        reaching += of_guests.add(admitted, {guest, kElements}, cells);
       });
-      admitted += kept != 0 ? 1 : 0;
+      admitted += reaching != 0 ? 1 : 0;
     }
     for (u32 guest = 0; guest < admitted; ++guest) {
       VertexTable shared;

@@ -38,7 +38,7 @@ void settle(Worker& worker, const Queue& queue) {
 
 // Moves the kept lanes of a register down to `to`. The lanes that it overwrites have all been read.
 GRAZE_LANES void pack(Queue& queue, u32 from, Mask keep, u32 to) {
-  for (float* row : queue.rows) store(hn::Compress(load(row + from), keep), row + to);
+  for (float* row : queue.rows) store(kept(load(row + from), keep), row + to);
   store_kept(load(queue.words + from), keep, queue.words + to);
   store_kept(load(queue.source + from), keep, queue.source + to);
 }
@@ -49,7 +49,7 @@ void advance_queue(Worker& worker, Queue& queue) {
   // The cubic says nothing of when a pair comes near, which is what the earliest time is compared with.
   const bool whole_motion = worker.harvest().query.report != GRAZE_REPORT_EARLIEST;
   for (int round = 0; round < kAdvanceRounds && queue.size > 0; ++round) {
-    u32 kept = 0;
+    u32 left = 0;
     for (u32 first = 0; first < queue.size; first += kLanes) {
       const Span from = span_at(queue, 0, first);
       const Span to = span_at(queue, 1, first);
@@ -61,10 +61,10 @@ void advance_queue(Worker& worker, Queue& queue) {
         apart = hn::Or(apart, hn::And(reach == splat(0), never_coplanar(from, to, error)));
       store(time, queue.rows[Queue::kTime] + first);
       const Mask keep = hn::AndNot(apart, first_lanes(queue.size - first));
-      if (any(keep)) pack(queue, first, keep, kept);
-      kept += count_of(keep);
+      if (any(keep)) pack(queue, first, keep, left);
+      left += count_of(keep);
     }
-    queue.size = kept;
+    queue.size = left;
   }
   const SceneView& scene = *worker.harvest().scene;
   PairKey keys[Queue::kRoom];

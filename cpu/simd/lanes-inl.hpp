@@ -26,9 +26,10 @@ GRAZE_LANES void store(Ints value, u32* to) {
   constexpr hn::RebindToUnsigned<Floats> du;
   hn::StoreU(hn::BitCast(du, value), du, to);
 }
-GRAZE_LANES Ints counting_from(u32 first) { return hn::Iota(di, 0) + splat_int(first); }
+constexpr u32 kCounting[kWidth] = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
+GRAZE_LANES Ints counting_from(u32 first) { return load(kCounting) + splat_int(first); }
 GRAZE_LANES Mask as_mask(hn::Mask<Integers> mask) { return hn::RebindMask(df, mask); }
-GRAZE_LANES Mask first_lanes(u32 count) { return as_mask(hn::Iota(di, 0) < splat_int(count)); }
+GRAZE_LANES Mask first_lanes(u32 count) { return as_mask(load(kCounting) < splat_int(count)); }
 GRAZE_LANES Ints ints_where(Mask mask, u32 value) {
   return hn::IfThenElseZero(hn::RebindMask(di, mask), splat_int(value));
 }
@@ -38,12 +39,35 @@ GRAZE_LANES u32 count_of(Mask mask) { return static_cast<u32>(hn::CountTrue(df, 
 GRAZE_LANES u32 bits_of(Mask mask) {
   u8 bytes[8] = {};
   hn::StoreMaskBits(df, mask, bytes);
+  if constexpr (kLanes <= 8) return bytes[0];
   return bytes[0] | u32{bytes[1]} << 8;
+}
+
+// For each mask of a narrow register, the lanes that it keeps. Highway 1.0 has such a table too, but GCC copies that
+// one to the stack at every use.
+struct KeptLanes {
+  static constexpr u32 kMasks = kLanes < kWidth ? 1U << kLanes : 1;
+  alignas(64) i32 of[kMasks][kLanes] = {};
+
+  constexpr KeptLanes() {
+    for (u32 mask = 0; mask < kMasks; ++mask) {
+      for (u32 lane = 0, next = 0; lane < kLanes; ++lane) {
+        if ((mask >> lane & 1) != 0) of[mask][next++] = static_cast<i32>(lane);
+      }
+    }
+  }
+};
+constexpr KeptLanes kKeptLanes;
+
+// Moves the kept lanes to the front.
+GRAZE_LANES Lanes kept(Lanes value, Mask keep) {
+  if constexpr (kLanes == kWidth) return hn::Compress(value, keep);
+  return hn::TableLookupLanes(value, hn::SetTableIndices(df, kKeptLanes.of[bits_of(keep)]));
 }
 
 // Writes a whole register. Compressing straight to memory is slow on AMD's processors.
 GRAZE_LANES void store_kept(Ints value, Mask keep, u32* to) {
-  store(hn::Compress(value, hn::RebindMask(di, keep)), to);
+  store(hn::BitCast(di, kept(hn::BitCast(df, value), keep)), to);
 }
 
 // table[index], for a table of kWidth. Only the lowest four bits of an index count.

@@ -31,8 +31,8 @@ void write_picture(cloth::Solver& solver, const std::filesystem::path& path) {
   picture.height = 540;
   picture.highlight = &highlight.raw;
   for (int k = 0; k < 3; ++k) {
-    picture.frame_lo[k] = k == 1 ? 0.4 : -0.5;
-    picture.frame_hi[k] = k == 1 ? 0.75 : 0.5;
+    picture.frame_lo[k] = k == 1 ? 0.3 : -0.6;
+    picture.frame_hi[k] = k == 1 ? 0.7 : 0.6;
   }
   io::write_png(path, picture.width, picture.height, solver.context().draw(picture));
 }

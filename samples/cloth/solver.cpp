@@ -8,8 +8,8 @@ namespace {
 
 constexpr double kGravity = 9.81;
 constexpr double kDrag = 1.0;  // per second
-constexpr double kFriction = 0.3;
-constexpr double kBending = 0.02;
+constexpr double kFriction = 0.15;
+constexpr double kBending = 0.1;
 constexpr int kIterations = 16;
 constexpr int kImpactRounds = 4;
 

@@ -122,7 +122,7 @@ Transform read_transform(const Rows& rows, u64 row) {
 void check_transform(const Rows& rows, u64 row, const WorldBox& shape) {
   const Transform transform = read_transform(rows, row);
   double sum = 0;
-  for (u32 i = 0; i < 12; ++i) sum += std::fabs(transform.m[i / 4][i % 4]);
+  for (const double* m : transform.m) sum += (std::fabs(m[0]) + std::fabs(m[1])) + (std::fabs(m[2]) + std::fabs(m[3]));
   if (shape.empty() ? is_coordinate(sum) : is_coordinate(sum * (1 + shape.magnitude()))) return;
   rows.check_row(row, 12, "transform");
   if (!shape.empty() && !is_coordinate(transform(shape).magnitude())) {

@@ -74,6 +74,7 @@ GRAZE_HD inline MovingBox with_slack(const MovingBox& box) {
 struct Frame {
   Vec3 origin{};
   double scale = 1;
+  double radius = 0;  // no local coordinate of the box that it was made for is larger
 
   // The origin stays at zero unless the scene is far from it: floats are finest near zero, and a scene's small
   // elements are more often there than at the centre of its box.
@@ -83,6 +84,7 @@ struct Frame {
     const double size = max_norm(box.size());
     for (int k = 0; k < 3; ++k) frame.origin[k] = std::fabs(box.centre()[k]) > 2 * size ? box.centre()[k] : 0;
     frame.scale = normalising_scale(greater(size, 0x1p-800));
+    frame.radius = WorldBox{box.lo - frame.origin, box.hi - frame.origin}.magnitude() * frame.scale;
     return frame;
   }
 

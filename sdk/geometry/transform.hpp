@@ -19,7 +19,7 @@ struct Affine {
   }
 
   // Rounding is monotonic, so the same formula on the extreme terms bounds every rounded point of the box.
-  GRAZE_HD Bounds<T> operator()(const Bounds<T>& box) const {
+  GRAZE_HD GRAZE_INLINE Bounds<T> operator()(const Bounds<T>& box) const {
     if (box.empty()) return box;
     Bounds<T> result{};
     for (int i = 0; i < 3; ++i) {
@@ -43,8 +43,7 @@ struct Pose {
   GRAZE_HD static Pose identity() { return {{Affine<float>::identity(), Affine<float>::identity()}, 0}; }
 
   GRAZE_HD static Pose of(const Transform& start, const Transform& end, const Frame& shape, const Frame& scene) {
-    constexpr double kShapeRadius = 6;  // Frame::around leaves coordinates below 5
-    constexpr double kCap = 1e9;        // beyond this the error makes every test pass, and floats stay finite
+    constexpr double kCap = 1e9;  // beyond this the error makes every test pass, and floats stay finite
     Pose pose{};
     double error = 0;
     const double ratio = scene.scale / shape.scale;
@@ -57,7 +56,7 @@ struct Pose {
         for (int k = 0; k < 3; ++k) {
           const double entry = transform.m[i][k] * ratio;
           pose.at[time].m[i][k] = static_cast<float>(clamped(entry, -kCap, kCap));
-          local += std::fabs(entry) * kShapeRadius;
+          local += std::fabs(entry) * shape.radius;
           world += std::fabs(transform.m[i][k] * shape.origin[k]);
         }
         pose.at[time].m[i][3] = static_cast<float>(clamped(offset[i], -kCap, kCap));

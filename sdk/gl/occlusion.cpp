@@ -41,8 +41,9 @@ class QueryOcclusion final : public Occlusion {
     context_.enter();
     try {
       state_.emplace();
+      if (!approximate_) require_working_queries();
     } catch (...) {
-      context_.leave();
+      end();
       throw;
     }
     issued_ = 0;
@@ -96,6 +97,19 @@ class QueryOcclusion final : public Occlusion {
   [[nodiscard]] u64 queries() const override { return issued_; }
 
  private:
+  // A query that sees nothing culls everything. Conditional rendering, which cannot be asked about, would do that, and
+  // so would a fault in the driver. So a point in each of two corners must be found to hide itself.
+  void require_working_queries() {
+    Element corners[2] = {};
+    for (int i = 0; i < 6; ++i) corners[1].at[i / 3][i % 3] = {1, 1, 1};
+    const u32 order[] = {0, 1};
+    load(corners, order);
+    ViewStep steps[] = {{0, 2, false, false}, {0, 1, true, false}, {1, 1, true, false}};
+    run_pass(0, steps);
+    if (steps[1].fully_visible || steps[2].fully_visible)
+      fail(GRAZE_ERROR_DEVICE, "OpenGL's occlusion queries see nothing; is conditional rendering on?");
+  }
+
   // A test counts the fragments that are hidden. The papers let touching pass, so that neighbours do not count.
   void set_testing(bool testing) const {
     glUniform1i(2, testing ? 1 : 0);

@@ -50,7 +50,8 @@ std::span<const GLenum> PlainState::switches() const {
 }
 
 PlainState::PlainState()
-    : compatibility_((integer(GL_CONTEXT_PROFILE_MASK) & GL_CONTEXT_COMPATIBILITY_PROFILE_BIT) != 0) {
+    : compatibility_((integer(GL_CONTEXT_PROFILE_MASK) & GL_CONTEXT_COMPATIBILITY_PROFILE_BIT) != 0),
+      viewports_(static_cast<GLuint>(lesser(integer(GL_MAX_VIEWPORTS), 64))) {
   require_idle();
   Values& v = saved_;
   for (size_t i = 0; i < switches().size(); ++i) v.switches |= u64{glIsEnabled(kSwitches[i])} << i;
@@ -64,7 +65,7 @@ PlainState::PlainState()
   v.clip_origin = integer(GL_CLIP_ORIGIN);
   v.clip_depth = integer(GL_CLIP_DEPTH_MODE);
   v.blend = glIsEnabledi(GL_BLEND, 0);
-  v.scissor = glIsEnabledi(GL_SCISSOR_TEST, 0);
+  for (GLuint i = 0; i < viewports_; ++i) v.scissors |= u64{glIsEnabledi(GL_SCISSOR_TEST, i)} << i;
   glGetIntegerv(GL_POLYGON_MODE, v.polygon_mode);
   glGetBooleanv(GL_DEPTH_WRITEMASK, &v.depth_mask);
   glGetBooleani_v(GL_COLOR_WRITEMASK, 0, v.colour_mask);
@@ -87,7 +88,7 @@ void PlainState::apply(const Values& v) const {
   glDepthFunc(name(v.depth_function));
   glClipControl(name(v.clip_origin), name(v.clip_depth));
   (v.blend == GL_TRUE ? glEnablei : glDisablei)(GL_BLEND, 0);
-  (v.scissor == GL_TRUE ? glEnablei : glDisablei)(GL_SCISSOR_TEST, 0);
+  for (GLuint i = 0; i < viewports_; ++i) ((v.scissors >> i & 1) != 0 ? glEnablei : glDisablei)(GL_SCISSOR_TEST, i);
   glPolygonMode(GL_FRONT_AND_BACK, name(v.polygon_mode[0]));
   if (compatibility_) glPolygonMode(GL_BACK, name(v.polygon_mode[1]));
   glDepthMask(v.depth_mask);

@@ -17,11 +17,12 @@ class PlainState {
  private:
   struct Values {
     u64 switches = 0;
+    u64 scissors = 0;  // by viewport; in Mesa, one that is on can clip the others
     GLint program = 0, vertex_array = 0, framebuffer = 0, query_buffer = 0, pack_buffer = 0;
     GLint depth_function = GL_LESS, clip_origin = GL_LOWER_LEFT, clip_depth = GL_NEGATIVE_ONE_TO_ONE;
     GLint polygon_mode[2] = {GL_FILL, GL_FILL};
     GLint pack[5] = {1, 0, 0, 0, 0};
-    GLboolean depth_mask = GL_TRUE, blend = GL_FALSE, scissor = GL_FALSE;
+    GLboolean depth_mask = GL_TRUE, blend = GL_FALSE;
     GLboolean colour_mask[4] = {GL_TRUE, GL_TRUE, GL_TRUE, GL_TRUE};
     GLfloat viewport[4] = {0, 0, 1, 1};
     GLdouble depth_range[2] = {0, 1};
@@ -31,7 +32,8 @@ class PlainState {
   void apply(const Values& values) const;
 
   Values saved_;
-  bool compatibility_ = false;
+  bool compatibility_;
+  GLuint viewports_;
 };
 
 // A program, a buffer of vec4 attributes, and a target with depth and perhaps colour. Its context must be current

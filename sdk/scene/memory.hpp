@@ -86,6 +86,10 @@ class Array {
   void reserve(size_t capacity) {
     if (capacity > capacity_) reallocate(with_headroom(capacity));
   }
+  // Makes room for one more, with little to spare. Growth is still geometric.
+  void reserve_another() {
+    if (size_ == capacity_) reallocate(size_ + size_ / 32 + 4);
+  }
   void resize(size_t size) {
     reserve(size);
     size_ = size;

@@ -26,10 +26,10 @@ void Scene::reserve_body() {
   if (free_slot_ == kNone && ranks_.size() >= GRAZE_MAX_MESHES) {
     reject("a context holds at most %d meshes", GRAZE_MAX_MESHES);
   }
-  bodies_.reserve(bodies_.size() + 1);
-  ranks_.reserve(ranks_.size() + 1);
-  transforms_[0].reserve(bodies_.size() + 1);
-  if (has_end_transforms()) transforms_[1].reserve(bodies_.size() + 1);
+  bodies_.reserve_another();
+  ranks_.reserve_another();
+  transforms_[0].reserve_another();
+  if (has_end_transforms()) transforms_[1].reserve_another();
 }
 
 graze_mesh Scene::add_body(u32 geometry, u16 flags, const graze_mesh_settings& settings) {

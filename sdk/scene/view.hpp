@@ -119,6 +119,11 @@ struct SceneView {
     return (time == 1 && bodies[body].has(Body::kMoving) ? transforms[1] : transforms[0])[body];
   }
 
+  // The bounds of a body's geometry, as they are in the world.
+  [[nodiscard]] GRAZE_HD GRAZE_INLINE WorldBox placed(u32 body, int time, const WorldBox& bounds) const {
+    return bodies[body].has(Body::kInstance) ? transform(body, time)(bounds) : bounds;
+  }
+
   // Writes the positions of N of a body's vertices.
   template <int N>
   GRAZE_HD GRAZE_INLINE void read(u32 body, const u32* vertices, int time, Vec3* out) const {

@@ -22,11 +22,11 @@ TEST_CASE("Results have the hashes that were recorded on x86-64", "[hashes]") {
   context.set_transforms({&cube, 1}, scenes::Matrix{0.3, -0.4, 0, 0.1, 0.4, 0.3, 0, 0.2, 0, 0, 0.5, 0.3},
                          scenes::Matrix{0.3, -0.4, 0, 0.1, 0.4, 0.3, 0, 0.1, 0, 0, 0.5, 0.3});
   const Result hits = context.intersect(query_at(0, GRAZE_REPORT_ALL, GRAZE_QUERY_SEGMENTS));
-  CHECK(hash_of(hits.pairs()) == 1U);
-  CHECK(hash_of(hits.segments()) == 2U);
-  CHECK(hash_of(context.proximity(0.01).contacts()) == 3U);
-  CHECK(hash_of(context.ccd().contacts()) == 4U);
-  CHECK(hash_of(context.ccd(0.003).contacts()) == 5U);
+  CHECK(hash_of(hits.pairs()) == 0xf155cedee81ea323U);
+  CHECK(hash_of(hits.segments()) == 0x1bf7ebc910820364U);
+  CHECK(hash_of(context.proximity(0.01).contacts()) == 0x128731dd60e1f8d3U);
+  CHECK(hash_of(context.ccd().contacts()) == 0x8a6dda38cadadd26U);
+  CHECK(hash_of(context.ccd(0.003).contacts()) == 0x700bc573c49eeb31U);
 }
 
 }  // namespace

@@ -75,7 +75,9 @@ TEST_CASE("Each host allocation can fail, with no leak and no harm", "[hooks]") 
         });
         for (const Ask what : {Ask::intersect, Ask::ccd}) retried([&] { got.emplace_back(ask(c, what)); });
         retried([&] { got.emplace_back(c.overlapping_meshes()); });
-        retried([&] { REQUIRE(c.mesh_distance(ids[0], ids[1]).distance == 0); });
+        double distance = 1;
+        retried([&] { distance = c.mesh_distance(ids[0], ids[1]).distance; });
+        REQUIRE(distance == 0);
       }
       if (turn < 0) expected = got;
       REQUIRE(got == expected);

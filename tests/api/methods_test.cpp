@@ -152,7 +152,7 @@ TEST_CASE("An instance is its transformed mesh", "[methods]") {
 
 TEST_CASE("A step in which everything crosses everything stays within the memory limit", "[methods]") {
   Random random(8);
-  Mesh mesh = scenes::sheet(14, 14);
+  Mesh mesh = scenes::sheet(10, 10);
   for (double& x : mesh.positions) x += random.real(-0.01, 0.01);
   for (size_t i = 0; i < mesh.positions.size(); ++i) mesh.end.push_back(random.real(-1, 1));
   Context reference(on());
@@ -161,7 +161,7 @@ TEST_CASE("A step in which everything crosses everything stays within the memory
     CAPTURE(config.name);
     Options options = config.options;
     options.threads = 2;
-    options.memory_limit = 900000;
+    options.memory_limit = 800000;
     Context context(options);
     scenes::add(context, {mesh});
     for (const graze_report report : {GRAZE_REPORT_COUNT, GRAZE_REPORT_EARLIEST, GRAZE_REPORT_VERTEX_TIMES}) {

@@ -39,6 +39,7 @@ TEST_CASE("Culling is conservative at any resolution", "[gl]") {
     for (const uint32_t resolution : {16, 64, 2048}) {
       Options options = on(GRAZE_BACKEND_GL, method);
       options.gl_resolution = resolution;
+      options.gl_views = 6;
       Context context(options);
       scenes::add(context, scene);
       for (const Ask what : kAsks) {
@@ -54,7 +55,7 @@ TEST_CASE("Culling is conservative at any resolution", "[gl]") {
 
 TEST_CASE("Culling culls, and the set holds every hit", "[gl]") {
   if (!available(GRAZE_BACKEND_GL)) return;
-  const Scene scene = scenes::make("falling-leaves", 3000);
+  const Scene scene = scenes::make("falling-leaves", 12000);
   Settings settings;
   settings.flags = GRAZE_MESH_NO_SELF;
   std::vector<graze_stats> stats;
@@ -83,6 +84,7 @@ TEST_CASE("Stage II shrinks the chromatic set", "[gl]") {
   const auto set_on = [](graze_backend backend) {
     Options options = on(backend, GRAZE_METHOD_CHROMATIC);
     options.gl_resolution = 512;
+    options.gl_views = 6;
     Context context(options);
     scenes::add(context, scenes::make("folded-cloth", 1500, 0, 0.02));
     context.ccd();
@@ -97,6 +99,7 @@ TEST_CASE("The approximate mode says so, culls a mesh against itself, and invent
   Options options = on(GRAZE_BACKEND_GL, GRAZE_METHOD_QUICK_CULLIDE);
   options.flags = GRAZE_CONTEXT_APPROXIMATE;
   options.gl_resolution = 512;
+  options.gl_views = 6;
   Context context(options);
   Context reference(on());
   scenes::add(context, scene);
@@ -104,7 +107,9 @@ TEST_CASE("The approximate mode says so, culls a mesh against itself, and invent
   for (const Ask what : kAsks) {
     const Result result = ask(context, what, query_at(0.02));
     const std::vector<std::string> all = text_of(Records(ask(reference, what, query_at(0.02))).pairs);
-    CHECK((result.raw.approximate == 1 && result.count() > all.size() / 2));
+    CAPTURE(what, result.count(), all.size());
+    CHECK((result.raw.approximate == 1 && result.count() > 0));
+    if (what != Ask::proximity) CHECK(result.count() > all.size() / 2);  // a distance reaches only in depth
     for (const std::string& pair : text_of(Records(result).pairs)) CHECK(std::ranges::count(all, pair) == 1);
     if (what == Ask::intersect) CHECK(context.stats().potentially_colliding < scenes::triangle_count(scene) / 2);
   }

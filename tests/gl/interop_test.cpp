@@ -78,6 +78,7 @@ TEST_CASE("The engine's state changes nothing, and is left as found", "[gl]") {
   std::vector<uint8_t> first_picture;
   for (const Options& options : {on(GRAZE_BACKEND_GL), in_current(), in_current(GRAZE_METHOD_CHROMATIC)}) {
     {
+      CAPTURE(options.flags, options.method);
       Context context(options);
       scenes::add(context, scene);
       CHECK(Records(context.ccd()) == brute_force(scene, Ask::ccd));
@@ -137,6 +138,9 @@ TEST_CASE("A context that is missing, old or not current is a clear error", "[gl
   glBeginQuery(GL_SAMPLES_PASSED, query);
   CHECK_FAILS(GRAZE_ERROR_INVALID_ARGUMENT, "query of the engine's is active", context.intersect());
   glEndQuery(GL_SAMPLES_PASSED);
+  glBeginConditionalRender(query, GL_QUERY_WAIT);
+  CHECK_FAILS(GRAZE_ERROR_DEVICE, "see nothing", context.intersect());
+  glEndConditionalRender();
   CHECK(context.intersect().count() > 0);
 }
 

@@ -54,7 +54,8 @@ Options on(graze_backend backend, graze_method method, uint32_t threads) {
   options.backend = backend;
   options.method = method;
   options.threads = threads;
-  options.gl_resolution = 128;
+  options.gl_resolution = 64;
+  options.gl_views = 2;  // a software renderer is slow; tests/gl uses them all
   return options;
 }
 
