@@ -8,6 +8,7 @@ build_packages=(g++ cmake ninja-build pkg-config libhwy-dev libtbb-dev libeigen3
   openmpi-bin)
 test_packages=(catch2 libgmp-dev libboost-context-dev python3 git dpkg-dev file ccache)
 perf_packages=(libbenchmark-dev libembree-dev libcgal-dev libfcl-dev libbullet-dev python3-venv)
+ipctk=ipctk==1.6.1 # perf/ipctk calls into this version's binary
 
 # Installs the packages that are missing, and says so. Where it cannot, it names them and lets the build try.
 need() {
@@ -30,12 +31,13 @@ need() {
   }
 }
 
-# Installs Python packages in build/venv, and sets $venv to its bin folder.
+# Installs Python packages in build/venv, and sets $venv to its bin folder and $packages to where they went.
 need_python() {
   venv=$root/build/venv/bin
   [[ -x $venv/pip ]] || python3 -m venv "$root/build/venv"
   echo "Installing in build/venv: $*" >&2
   "$venv/pip" install --quiet --disable-pip-version-check "$@"
+  packages=$(echo "$root"/build/venv/lib/python*/site-packages)
 }
 
 # configure PRESET [-DOPTION=...]. A new build is for one GPU architecture, which is several times quicker than for all.

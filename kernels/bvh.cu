@@ -123,7 +123,7 @@ __global__ void descend(Descent descent, int level, Queue<Candidate> in, Queue<C
   for_each_lane(in.size() * kArity * kArity, [&](u64 i, bool live) {
     Candidate pair{};
     if (live) {
-      pair = in.items[i / (kArity * kArity)];
+      pair = in.items[i / kArity / kArity];
       pair.a.primitive = pair.a.primitive * kArity + static_cast<u32>(i / kArity % kArity);
       pair.b.primitive = pair.b.primitive * kArity + static_cast<u32>(i % kArity);
       live = descent.exists(pair, level);

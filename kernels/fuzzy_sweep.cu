@@ -72,7 +72,7 @@ __global__ void sweep(Clustered c, Members members, Share piece, Queue<Candidate
   const u64 end = piece.end(before[members.capacity]);
   if (thread_index() == 0) atomicAdd(&c.stage.counters->box_tests, Count{end - begin});
   const auto partner = [&](u32 m, u64 pair) { return m + 1 + static_cast<u32>(pair - before[m]); };
-  for_each_warp(ceil_div<u64>(end - begin, kWarp * kWarp), [&](u64 chunk) {
+  for_each_warp(ceil_div<u64>(end - begin, u64{kWarp} * kWarp), [&](u64 chunk) {
     const u64 first = begin + chunk * kWarp * kWarp + lane();
     const u32 first_member = range_holding(before, members.capacity, first);
     u32 m = first_member;

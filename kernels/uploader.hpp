@@ -14,7 +14,7 @@ class Uploader {
   template <class T>
   void add(T* to, const T* from, size_t count) {
     static_assert(sizeof(T) % sizeof(u32) == 0);
-    if (count != 0) parcels_.push_back({reinterpret_cast<u32*>(to), from, 0, count * (sizeof(T) / sizeof(u32))});
+    if (count != 0) parcels_.push_back({reinterpret_cast<u32*>(to), from, 0, count * sizeof(T) / sizeof(u32)});
   }
   template <class T>
   T* add(DeviceArray<T>& to, std::span<const T> from) {

@@ -15,3 +15,10 @@ add_executable(graze_perf EXCLUDE_FROM_ALL main.cpp bullet.cpp cgal.cpp deformin
 target_compile_definitions(graze_perf PRIVATE CGAL_LINKED_WITH_TBB)
 target_link_libraries(graze_perf PRIVATE graze_scenes graze::graze benchmark::benchmark embree CGAL::CGAL TBB::tbb
                                          Eigen3::Eigen PkgConfig::graze_rigid_peers)
+
+set(GRAZE_IPCTK "" CACHE PATH "The site-packages folder that has ipctk")
+if(GRAZE_IPCTK)
+  add_library(graze_ipctk MODULE EXCLUDE_FROM_ALL ipctk/all_pairs.cpp)
+  target_include_directories(graze_ipctk SYSTEM PRIVATE ipctk/include ${GRAZE_IPCTK})
+  target_link_libraries(graze_ipctk PRIVATE Eigen3::Eigen spdlog::spdlog)
+endif()

@@ -27,6 +27,7 @@ AGAINST_PEERS = [
     Contest("Proximity, against ipc-toolkit", "solver-proximity", "ipctk"),
     Contest("CCD of all pairs, against Additive CCD", "solver-all-pairs", "ipctk"),
     Contest("Earliest impact, against Additive CCD", "solver-earliest", "ipctk"),
+    Contest("CCD of all pairs, against Tight Inclusion", "solver-all-pairs", "tight"),
     Contest("Earliest impact, against Tight Inclusion", "solver-earliest", "tight"),
 ]
 WITHIN = [Contest(f"{w}: one thread, against all", w, "graze-1-thread") for w in ("intersect", "proximity", "ccd")]

@@ -1,10 +1,8 @@
 """Times ipc-toolkit beside Graze in one process, in alternating turns, and writes rows for report.py.
 
-    solver_peer.py LIBGRAZE DATA THREADS OUT.json [--tight]
+    solver_peer.py LIBRARY_FOLDER DATA THREADS OUT.json
 
-ipc-toolkit's Python module has no call that gives every pair's time of impact without a Python loop. Its search for the
-earliest time has the same broad phase and visits the same candidates, but may stop each one early, so it is a lower
-bound on the time for all pairs. Graze's all-pairs CCD is held to that.
+ipc-toolkit's Python module has no call that gives every pair's time of impact, so ipctk/all_pairs.cpp is that loop.
 """
 
 import ctypes
@@ -66,9 +64,17 @@ class Graze:
         return run
 
 
-def peer_frames(frames: list[NDArray[np.float64]], faces: NDArray[np.int32], distance: float, tight: bool) -> dict[str, Frame]:
+def peer_frames(
+    folder: Path, threads: int, frames: list[NDArray[np.float64]], faces: NDArray[np.int32], distance: float
+) -> dict[str, Frame]:
     at = [np.asfortranarray(f) for f in frames]
-    mesh = ipctk.CollisionMesh(at[0], ipctk.edges(faces), faces)
+    edges, faces = np.asfortranarray(ipctk.edges(faces), np.int32), np.asfortranarray(faces)
+    mesh = ipctk.CollisionMesh(at[0], edges, faces)
+    ctypes.CDLL(ipctk.__file__, ctypes.RTLD_GLOBAL)
+    loop = ctypes.CDLL(str(folder / "libgraze_ipctk.so"))
+    loop.ipc_open.restype = POINTER
+    t0, t1, edge_data, face_data = (POINTER(array.ctypes.data) for array in (*at, edges, faces))
+    scene = POINTER(loop.ipc_open(t0, t1, len(at[0]), edge_data, len(edges), face_data, len(faces)))
     collisions = ipctk.NormalCollisions()
 
     def proximity(broad: Any) -> Frame:
@@ -81,8 +87,9 @@ def peer_frames(frames: list[NDArray[np.float64]], faces: NDArray[np.int32], dis
     for name in ("LBVH", "SweepAndPrune", "HashGrid", "SpatialHash"):
         entries[f"proximity/ipctk-{name}"] = proximity(getattr(ipctk, name)())
         entries[f"earliest/ipctk-{name}"] = earliest(getattr(ipctk, name)(), ipctk.AdditiveCCD())
-    if tight:
-        entries["earliest/tight-inclusion"] = earliest(ipctk.LBVH(), ipctk.TightInclusionCCD())
+    entries["earliest/tight-inclusion"] = earliest(ipctk.LBVH(), ipctk.TightInclusionCCD())
+    entries["all-pairs/ipctk-LBVH"] = lambda start: loop.ipc_all_pairs(scene, start, threads, 0)
+    entries["all-pairs/tight-inclusion"] = lambda start: loop.ipc_all_pairs(scene, start, threads, 1)
     return entries
 
 
@@ -93,40 +100,41 @@ def milliseconds(frame: Frame, starts: tuple[int, ...]) -> float:
     return (time.perf_counter() - begin) * 1000 / len(starts)
 
 
-def time_scene(library: str, folder: Path, threads: int, tight: bool) -> dict[str, float]:
+def time_scene(libraries: Path, folder: Path, threads: int) -> dict[str, float]:
     meshes = [meshio.read(folder / f"t{i}.ply") for i in (0, 1)]
     frames = [np.ascontiguousarray(m.points, dtype=np.float64) for m in meshes]
     faces = np.ascontiguousarray(meshes[0].cells_dict["triangle"], dtype=np.int32)
     distance = float((folder / "proximity_t0.txt").read_text().split(maxsplit=3)[2])
-    graze = Graze(library, threads, frames, faces)
+    graze = Graze(str(libraries / "libgraze.so"), threads, frames, faces)
     ours = {
         "proximity/graze": graze.frame("graze_proximity", ALL, distance),
         "all-pairs/graze": graze.frame("graze_ccd", ALL, 0),
         "earliest/graze": graze.frame("graze_ccd", EARLIEST, 0),
     }
-    peers = peer_frames(frames, faces, distance, tight)
-    # One frame each warms the peer's settings up, and drops those that take more than twice as long as its best.
+    peers = peer_frames(libraries, threads, frames, faces, distance)
+    # One frame each warms the peer's settings up, and drops those that take more than 1.5 times as long as its best.
+    # Tight Inclusion takes up to many seconds, so that frame is its only one.
     trial = {name: milliseconds(frame, (0,)) for name, frame in peers.items()}
-    best = {w: min(t for name, t in trial.items() if name.startswith(w)) for w in ("proximity", "earliest")}
-    entries = ours | {n: f for n, f in peers.items() if trial[n] <= 2 * best[n.split("/")[0]] or "tight" in n}
+    tight = {name: trial.pop(name) for name in peers if "tight" in name}
+    best = {name: min(t for n, t in trial.items() if n.startswith(name.split("/")[0])) for name in trial}
+    entries = ours | {name: peers[name] for name in trial if trial[name] <= 1.5 * best[name]}
     times: dict[str, list[float]] = {name: [] for name in entries}
-    for _ in range(5):
+    for _ in range(3):
         for name, frame in entries.items():
             if name in ours:
                 milliseconds(frame, (0, 1))  # the peer has just emptied the caches
             times[name].append(milliseconds(frame, (0, 1) * (4 if name in ours else 1)))
     graze.api.graze_destroy(graze.context)
-    medians = {name: statistics.median(values) for name, values in times.items()}
-    return medians | {n.replace("earliest", "all-pairs"): t for n, t in medians.items() if n.startswith("earliest/ipctk")}
+    return tight | {name: statistics.median(values) for name, values in times.items()}
 
 
 def main() -> None:
-    library, data, threads, out = sys.argv[1:5]
+    libraries, data, threads, out = sys.argv[1:5]
     ipctk.set_num_threads(int(threads))
     ipctk.set_logger_level(ipctk.off)
     rows = []
     for first in sorted(Path(data).glob("scenes/*/t0.ply")):
-        for name, taken in time_scene(library, first.parent, int(threads), "--tight" in sys.argv).items():
+        for name, taken in time_scene(Path(libraries), first.parent, int(threads)).items():
             work, contender = name.split("/")
             rows.append({"run_name": f"solver-{work}/{first.parent.name}/{contender}", "real_time": taken})
             print(rows[-1], file=sys.stderr)

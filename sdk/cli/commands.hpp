@@ -12,7 +12,7 @@ struct Arguments {
   std::vector<std::string> from, to;
   std::string jobs, out, png;
   uint32_t repeat = 1;
-  uint32_t size = 10000;  // of selftest's scenes
+  uint32_t size = 3000;  // of selftest's scenes
   bool list = false;
   bool json = false;
   bool check = false;

@@ -111,7 +111,7 @@ void add_commands(CLI::App& app, Arguments& a) {
   app.add_subcommand("info", "Show the version and the back ends")->add_flag("--json", a.json, "Print one JSON object");
 
   CLI::App& selftest = *app.add_subcommand("selftest", "Hold every available method and back end to the CPU's answer");
-  selftest.add_option("--triangles", a.size, "The size of its scenes (default: 10000)")
+  selftest.add_option("--triangles", a.size, "The size of its scenes (default: 3000)")
       ->check(CLI::Range(100, 100000000));
   add_context_options(selftest, a);
 }

@@ -55,7 +55,9 @@ class Batch(InFolder):
         self.assertIn("line 7: it is not JSON", lines[-1]["error"])
 
     def test_paths_are_relative_to_the_jobs_file(self):
-        (self.folder / "sim/jobs").write_bytes('{"query": "intersect", "meshes": ["../floor.obj", "spike_10.obj"]}\r\n\r\n'.encode("utf-16"))
+        (self.folder / "sim/jobs").write_bytes(
+            '{"query": "intersect", "meshes": ["../floor.obj", "spike_10.obj"]}\r\n\r\n'.encode("utf-16")
+        )
         self.graze("batch", "sim/jobs", "--out", "out", "--check", status=1)
         self.graze("batch", self.folder / "sim/jobs", "--out", self.folder / "again", cwd="/")
         self.assertEqual((self.folder / "again").read_text(), (self.folder / "out").read_text())

@@ -34,7 +34,9 @@ class Queries(InFolder):
         report = json.loads(self.graze("ccd", "--from", "up.obj", "--to", "up.obj", "--json", "--repeat", 3).stdout)
         self.assertEqual((report["count"], report["earliest"], report["method"]), (0, None, "bvh"))
         self.assertGreater(report["frame_ms"], 0)
-        self.assertIn("2 meshes, 2 triangles: 1 intersecting pair", self.graze("intersect", "floor.obj", "späť.OBJ").stdout)
+        self.assertIn(
+            "2 meshes, 2 triangles: 1 intersecting pair", self.graze("intersect", "floor.obj", "späť.OBJ").stdout
+        )
 
     def test_exit_status(self):
         self.graze("intersect", "floor.obj", "up.obj", "--check")
@@ -95,10 +97,16 @@ class Queries(InFolder):
         self.assertEqual((self.folder / "hits.png").read_bytes()[:4], b"\x89PNG")
 
     def test_without_drivers_the_cpu_still_works(self):
-        bare = os.environ | {"__EGL_VENDOR_LIBRARY_FILENAMES": "", "CUDA_VISIBLE_DEVICES": "", "GRAZE_EMULATOR_DEVICES": "0"}
+        bare = os.environ | {
+            "__EGL_VENDOR_LIBRARY_FILENAMES": "",
+            "CUDA_VISIBLE_DEVICES": "",
+            "GRAZE_EMULATOR_DEVICES": "0",
+        }
         for backend, cause in [("gl", "OpenGL is unavailable"), ("cuda", "CUDA is unavailable")]:
             self.assertIn(cause, self.graze("intersect", "up.obj", "--backend", backend, env=bare, status=2).stderr)
-        self.assertIn("using the CPU. CUDA is unavailable", self.graze("intersect", "up.obj", "--verbose", env=bare).stderr)
+        self.assertIn(
+            "using the CPU. CUDA is unavailable", self.graze("intersect", "up.obj", "--verbose", env=bare).stderr
+        )
 
     def test_an_old_opengl_is_refused(self):
         if "Mesa" not in INFO["backends"]["gl"]["description"]:

@@ -33,7 +33,9 @@ def interface(library):
             facts.append((f"in {name}: {declaration} at", f"offsetof({name}, {field})"))
     with tempfile.TemporaryDirectory() as folder:
         prints = "".join(f'printf("{label} %ld\\n", (long)({value}));\n' for label, value in facts)
-        Path(folder, "abi.c").write_text(f"#include <graze/graze_gl.h>\n#include <stdio.h>\nint main(void) {{{prints}}}")
+        Path(folder, "abi.c").write_text(
+            f"#include <graze/graze_gl.h>\n#include <stdio.h>\nint main(void) {{{prints}}}"
+        )
         output_of("cc", "-I", INCLUDE, f"{folder}/abi.c", "-o", f"{folder}/abi")
         return [text.replace("( ", "(") for text, _ in prototypes] + output_of(f"{folder}/abi").splitlines()
 
