@@ -3,6 +3,11 @@ add_library(graze_cpu OBJECT
   fuzzy_sweep.cpp hit_sorter.cpp kernels.cpp patches.cpp rays.cpp set_culling.cpp stream.cpp worker.cpp world.cpp)
 target_link_libraries(graze_cpu PRIVATE graze_internal hwy::hwy)
 
-# The kernels keep vectors in arrays, which the scalable instruction sets do not allow.
+# The kernels keep vectors in arrays, which the scalable instruction sets do not allow. All sets share one source, so
+# the sanitizers, which compile it slowly, take only two.
+set(targets "HWY_AVX3|HWY_AVX2|HWY_SSE4")
+if(GRAZE_SANITIZE)
+  set(targets HWY_AVX2)
+endif()
 set_source_files_properties(kernels.cpp PROPERTIES COMPILE_DEFINITIONS
-  "HWY_DISABLED_TARGETS=(~(HWY_AVX3|HWY_AVX2|HWY_SSE4|HWY_NEON|HWY_EMU128|HWY_SCALAR))")
+  "HWY_DISABLED_TARGETS=(~(${targets}|HWY_NEON|HWY_EMU128|HWY_SCALAR))")

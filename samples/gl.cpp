@@ -53,8 +53,8 @@ struct Model {
   void draw(size_t first, size_t count) const {
     glBindVertexArray(layout);
     // NOLINTNEXTLINE(performance-no-int-to-ptr): an offset in the index buffer
-    glDrawElements(GL_TRIANGLES, static_cast<GLsizei>(3 * count), GL_UNSIGNED_INT,
-                   reinterpret_cast<void*>(3 * first * sizeof(uint32_t)));
+    const auto* offset = reinterpret_cast<void*>(3 * first * sizeof(uint32_t));
+    glDrawElements(GL_TRIANGLES, static_cast<GLsizei>(3 * count), GL_UNSIGNED_INT, offset);
   }
 };
 
