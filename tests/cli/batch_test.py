@@ -109,6 +109,11 @@ class Batch(InFolder):
             self.assertEqual(self.batch("notes").decode(), text)
         self.assertIn("names the jobs file", self.graze("batch", "jobs", "--out", "jobs", status=2).stderr)
 
+    def test_a_file_without_jobs_is_refused(self):
+        for text in ["", "# nothing yet\n"]:
+            self.write("jobs", text)
+            self.assertIn("no jobs", self.graze("batch", "jobs", "--out", "out", status=2).stderr)
+
     def test_a_full_disk_is_an_error_that_loses_nothing(self):
         self.assertIn("No space left", self.graze("batch", "jobs", "--out", "/dev/full", status=2).stderr)
         expected = self.batch("whole")

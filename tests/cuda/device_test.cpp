@@ -59,7 +59,7 @@ TEST_CASE("Positions and results can stay on the device", "[cuda]") {
     CHECK(context.stats().host_waits == 1);
 
     std::vector<double> bad = mesh.positions;
-    bad[3 * 9] = NAN;
+    bad[size_t{3} * 9] = NAN;
     context.set_positions(id, caller.upload(bad));
     CHECK_FAILS(GRAZE_ERROR_INVALID_ARGUMENT, "mesh 0: vertex 9", context.ccd());
     CHECK(contacts() == expected);

@@ -38,7 +38,8 @@ class Fields {
       if (!value.is_number_unsigned() || value > GRAZE_MAX_RING)
         refuse("\"" + key + "\" must be a whole number from 0 to 8");
     } else if (!value.is_number()) {
-      refuse("\"" + key + "\" must be a number, not " + io::in_quotes(dump(value)));
+      refuse("\"" + key + "\" must be a number, not " +
+             io::in_quotes(value.is_string() ? value.get<std::string>() : dump(value)));
     }
     out = value.get<T>();
     return true;
@@ -158,6 +159,7 @@ Jobs parse_jobs(std::string bytes, const std::string& name, const std::filesyste
       jobs.tasks.push_back(task);
     }
   }
+  if (jobs.tasks.empty()) throw io::FileError(name + ": there are no jobs in it");
   char hex[17];
   std::snprintf(hex, sizeof hex, "%016" PRIx64, digest);
   jobs.digest = hex;
