@@ -101,6 +101,7 @@ graze_result CpuBackend::gather(graze_stats& stats) {
 }
 
 void CpuBackend::sort_hits() {
+  if (harvest_.hits.size() < 2) return;
   if (numbered_ != services_.scene.restructured()) {
     numbers_before_.assign(size_t{scene_.body_count} + 1, 0);
     for (u32 body = 0; body < scene_.body_count; ++body) {

@@ -122,7 +122,7 @@ class CudaBackend final : public DeviceBackend {
     stats.update_ms += first().milliseconds(0, 1);
     stats.search_ms += first().milliseconds(1, 2);
     bool whole = true;
-    for (u32 i = 0; i < pipelines_.count(); ++i) whole = pipelines_[i].review(query) && whole;
+    for (u32 i = 0; i < pipelines_.count(); ++i) whole = pipelines_[i].review(query, pipelines_[0]) && whole;
     return whole;
   }
 

@@ -51,10 +51,11 @@ __global__ void make_poses(Stage stage, Pose* poses) {
   });
 }
 
-// Whether a share owns a leaf under a node. Leaves are dealt in runs, starting at a place that differs by body.
-__device__ bool owns(Share share, u32 body, u32 leaves, int level, u32 node) {
-  if (share.count == 1) return true;
-  const Share turn{(share.index + body) % share.count, share.count};
+// Whether a part owns a leaf under a node. Leaves are dealt in runs, starting at a place that differs by body.
+__device__ bool owns(Part part, u32 body, u32 leaves, int level, u32 node) {
+  if (part.device.count == 1 && part.piece.count == 1) return true;
+  const auto turned = [&](Share share) { return Share{(share.index + body) % share.count, share.count}; };
+  const Part turn{turned(part.device), turned(part.piece)};
   const u64 begin = turn.begin(leaves);
   const u64 end = turn.end(leaves);
   return begin < end && u64{node} << (2 * level) < end && u64{node + 1} << (2 * level) > begin;
@@ -68,7 +69,7 @@ struct AmongBodies {
 
   __device__ bool exists(const Candidate& pair, int level) const {
     return pair.a.primitive <= pair.b.primitive && pair.b.primitive < forest.count(0, level) &&
-           owns(share, 0, forest.count(0, 0), level, pair.a.primitive);
+           owns({{0, 1}, share}, 0, forest.count(0, 0), level, pair.a.primitive);
   }
   __device__ bool survives(Candidate& pair, int level) const {
     if (!may_meet(forest.box(0, level, pair.a.primitive), forest.box(0, level, pair.b.primitive), 0)) return false;
@@ -83,7 +84,7 @@ struct WithinPairs {
   Stage stage;
   const ForestView* forests;  // of deforming meshes, and of shapes
   const Pose* poses;
-  Share share;
+  Part part;
 
   __device__ const ForestView& forest(u32 body) const {
     return forests[stage.scene.bodies[body].has(Body::kInstance) ? 1 : 0];
@@ -95,7 +96,7 @@ struct WithinPairs {
   __device__ bool exists(const Candidate& pair, int level) const {
     const bool ordered = pair.a.body != pair.b.body || pair.a.primitive + (level == 0 ? 1 : 0) <= pair.b.primitive;
     return ordered && pair.a.primitive < count(pair.a.body, level) && pair.b.primitive < count(pair.b.body, level) &&
-           owns(share, pair.a.body, count(pair.a.body, 0), level, pair.a.primitive);
+           owns(part, pair.a.body, count(pair.a.body, 0), level, pair.a.primitive);
   }
   __device__ bool survives(Candidate& pair, int level) const {
     const Body& a = stage.scene.bodies[pair.a.body];
@@ -211,7 +212,7 @@ class Bvh final : public Method {
   }
 
   void cull(const Search& search, Share piece, Drain drain) override {
-    const WithinPairs descent{search.stage, views_.data(), poses_.data(), search.part_of(piece)};
+    const WithinPairs descent{search.stage, views_.data(), poses_.data(), {search.devices, piece}};
     Counters* counters = search.stage.counters;
     for (u32 body_piece = 0; body_piece < body_pieces_; ++body_piece) {
       const Queue<Candidate> bodies = pair_bodies(search, {body_piece, body_pieces_});

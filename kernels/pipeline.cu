@@ -142,9 +142,11 @@ void Pipeline::queue(const Query& query, const Pipeline& first) {
   device_.copy(host_counters_, harvest.counters, sizeof(Counters), cudaMemcpyDeviceToHost);
 }
 
-bool Pipeline::review(const Query& query) {
+bool Pipeline::review(const Query& query, const Pipeline& first) {
   device_.activate();
-  const Counters& c = counters();
+  Counters c = counters();
+  // The GPUs share out sorted leaves, so they must sort again together. Sums of floats differ from one to the next.
+  std::copy_n(first.counters().costs, std::size(c.costs), c.costs);
   bool whole = true;
   if (!query.given && elements_ > 0) {
     const u64 capacity = queues_.capacity();  // as it was in the pass

@@ -12,7 +12,7 @@ class Pipeline {
   // Queues a whole pass, and the copy of its counters to the host. `first` is the first GPU's pipeline.
   void queue(const Query& query, const Pipeline& first);
   // After the host has waited: whether the pass was whole. If not, buffers have grown for the next.
-  bool review(const Query& query);
+  bool review(const Query& query, const Pipeline& first);
   // After a failure: waits for the device, and trusts none of the method's state.
   void recover() noexcept;
 

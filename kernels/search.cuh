@@ -67,6 +67,15 @@ struct Share {
   [[nodiscard]] GRAZE_HD u64 end(u64 total) const { return Share{index + 1, count}.begin(total); }
 };
 
+// A piece of one GPU's share. Each GPU cuts its own into as many pieces as its buffers need.
+struct Part {
+  Share device, piece;
+
+  [[nodiscard]] GRAZE_HD u64 begin(u64 total) const { return device.begin(total) + piece.begin(size(total)); }
+  [[nodiscard]] GRAZE_HD u64 end(u64 total) const { return device.begin(total) + piece.end(size(total)); }
+  [[nodiscard]] GRAZE_HD u64 size(u64 total) const { return device.end(total) - device.begin(total); }  // of the share
+};
+
 // Two buffers that the stages pass pairs back and forth in. A pair is 16 bytes at every stage.
 class Queues {
  public:
@@ -123,10 +132,6 @@ struct Search {
   DeviceArray<std::byte>& scratch;  // CUB's
 
   [[nodiscard]] Queue<Candidate> next_queue() const { return queues.next<Candidate>(&stage.counters->longest); }
-  // This GPU's part of one piece of the work.
-  [[nodiscard]] Share part_of(Share piece) const {
-    return {piece.index * devices.count + devices.index, piece.count * devices.count};
-  }
 };
 
 using Drain = Callback<void(const Queue<Candidate>&)>;

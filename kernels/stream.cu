@@ -151,9 +151,9 @@ class Stream final : public Method {
   }
 
   void cull(const Search& search, Share piece, Drain drain) override {
-    const Share share = search.part_of(piece);
-    const Leaves own{static_cast<u32>(share.begin(elements_.table().count)),
-                     static_cast<u32>(share.end(elements_.table().count))};
+    const Part part{search.devices, piece};
+    const Leaves own{static_cast<u32>(part.begin(elements_.table().count)),
+                     static_cast<u32>(part.end(elements_.table().count))};
     if (own.begin == own.end) return;
     const u32 first_row = own.begin / (kTile * kInBox);
     const u32 columns = stream_.most_nodes(kTileLevel) - first_row;

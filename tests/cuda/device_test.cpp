@@ -124,7 +124,8 @@ TEST_CASE("Tiny buffers cut the work into pieces", "[cuda]") {
       if (config.options.backend != GRAZE_BACKEND_CUDA) continue;
       CAPTURE(config.name);
       Options options = config.options;
-      options.memory_limit = 170000;
+      // Each GPU holds the scene. The later ones have less room for buffers, and so need more pieces than the first.
+      options.memory_limit = 50000 + 120000 * std::max<uint64_t>(options.cuda_device_count, 1);
       Context context(options);
       scenes::add(context, scene);
       CHECK(Records(context.intersect(count)) == expected);
