@@ -11,3 +11,6 @@ if(GRAZE_SANITIZE)
 endif()
 set_source_files_properties(kernels.cpp PROPERTIES COMPILE_DEFINITIONS
   "HWY_DISABLED_TARGETS=(~(${targets}|HWY_NEON|HWY_EMU128|HWY_SCALAR))")
+if(GRAZE_SANITIZE MATCHES "fuzzer")
+  set_source_files_properties(kernels.cpp PROPERTIES COMPILE_OPTIONS -O0)
+endif()

@@ -28,7 +28,6 @@ AGAINST_PEERS = [
     Contest("CCD of all pairs, against Additive CCD", "solver-all-pairs", "ipctk"),
     Contest("Earliest impact, against Additive CCD", "solver-earliest", "ipctk"),
     Contest("CCD of all pairs, against Tight Inclusion", "solver-all-pairs", "tight"),
-    Contest("Earliest impact, against Tight Inclusion", "solver-earliest", "tight"),
 ]
 WITHIN = [Contest(f"{w}: one thread, against all", w, "graze-1-thread") for w in ("intersect", "proximity", "ccd")]
 WITHIN += [Contest(f"{w}: AVX2, against the best", w, "graze-avx2") for w in ("proximity", "ccd")]

@@ -76,21 +76,14 @@ def peer_frames(
     t0, t1, edge_data, face_data = (POINTER(array.ctypes.data) for array in (*at, edges, faces))
     scene = POINTER(loop.ipc_open(t0, t1, len(at[0]), edge_data, len(edges), face_data, len(faces)))
     collisions = ipctk.NormalCollisions()
-
-    def proximity(broad: Any) -> Frame:
-        return lambda start: collisions.build(mesh, at[start], distance, 0, broad)
-
-    def earliest(broad: Any, narrow: Any) -> Frame:
-        return lambda start: ipctk.compute_collision_free_stepsize(mesh, at[start], at[1 - start], 0, broad, narrow)
-
-    entries = {}
-    for name in ("LBVH", "SweepAndPrune", "HashGrid", "SpatialHash"):
-        entries[f"proximity/ipctk-{name}"] = proximity(getattr(ipctk, name)())
-        entries[f"earliest/ipctk-{name}"] = earliest(getattr(ipctk, name)(), ipctk.AdditiveCCD())
-    entries["earliest/tight-inclusion"] = earliest(ipctk.LBVH(), ipctk.TightInclusionCCD())
-    entries["all-pairs/ipctk-LBVH"] = lambda start: loop.ipc_all_pairs(scene, start, threads, 0)
-    entries["all-pairs/tight-inclusion"] = lambda start: loop.ipc_all_pairs(scene, start, threads, 1)
-    return entries
+    broad, additive = ipctk.LBVH(), ipctk.AdditiveCCD()  # LBVH is its fastest broad phase on these scenes
+    step = ipctk.compute_collision_free_stepsize
+    return {
+        "proximity/ipctk": lambda start: collisions.build(mesh, at[start], distance, 0, broad),
+        "earliest/ipctk": lambda start: step(mesh, at[start], at[1 - start], 0, broad, additive),
+        "all-pairs/ipctk": lambda start: loop.ipc_all_pairs(scene, start, threads, 0),
+        "all-pairs/tight-inclusion": lambda start: loop.ipc_all_pairs(scene, start, threads, 1),
+    }
 
 
 def milliseconds(frame: Frame, starts: tuple[int, ...]) -> float:
@@ -112,20 +105,17 @@ def time_scene(libraries: Path, folder: Path, threads: int) -> dict[str, float]:
         "earliest/graze": graze.frame("graze_ccd", EARLIEST, 0),
     }
     peers = peer_frames(libraries, threads, frames, faces, distance)
-    # One frame each warms the peer's settings up, and drops those that take more than 1.5 times as long as its best.
-    # Tight Inclusion takes up to many seconds, so that frame is its only one.
-    trial = {name: milliseconds(frame, (0,)) for name, frame in peers.items()}
-    tight = {name: trial.pop(name) for name in peers if "tight" in name}
-    best = {name: min(t for n, t in trial.items() if n.startswith(name.split("/")[0])) for name in trial}
-    entries = ours | {name: peers[name] for name in trial if trial[name] <= 1.5 * best[name]}
-    times: dict[str, list[float]] = {name: [] for name in entries}
-    for _ in range(3):
-        for name, frame in entries.items():
-            if name in ours:
-                milliseconds(frame, (0, 1))  # the peer has just emptied the caches
-            times[name].append(milliseconds(frame, (0, 1) * (4 if name in ours else 1)))
+    peers["proximity/ipctk"](0)  # starts its threads
+    times: dict[str, list[float]] = {name: [] for name in ours | peers}
+    for start in (0, 1):
+        for name, frame in ours.items():
+            frame(start)  # the peer has just emptied the caches
+            times[name].append(milliseconds(frame, (1 - start, start) * 2))
+        for name, frame in peers.items():
+            if start == 0 or "tight" not in name:  # a frame of Tight Inclusion takes many seconds
+                times[name].append(milliseconds(frame, (start,) * (3 if "proximity" in name else 1)))
     graze.api.graze_destroy(graze.context)
-    return tight | {name: statistics.median(values) for name, values in times.items()}
+    return {name: statistics.mean(values) for name, values in times.items()}
 
 
 def main() -> None:

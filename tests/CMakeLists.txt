@@ -38,8 +38,11 @@ elseif(GRAZE_CUDA STREQUAL "EMULATED")
   # These use neither a GPU nor, being mostly GMP's work or the same calls again, much that a sanitizer could fault.
   list(REMOVE_ITEM suites geometry endurance)
 endif()
+if(GRAZE_SANITIZE)
+  set(but "~*a moving scene")  # minutes of emulation, on paths that [churn] also takes
+endif()
 foreach(suite ${suites})
-  add_test(NAME ${suite} COMMAND graze_tests [${suite}])
+  add_test(NAME ${suite} COMMAND graze_tests [${suite}] ${but})
 endforeach()
 
 find_package(Python3 COMPONENTS Interpreter)
