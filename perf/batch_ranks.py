@@ -11,11 +11,11 @@ from pathlib import Path
 def main() -> None:
     graze, data, out = sys.argv[1:]
     scenes = sorted(path.parent.resolve() for path in Path(data).glob("scenes/*/t0.ply"))
-    jobs = [{"query": "ccd", "from": [str(s / "t0.ply")], "to": [str(s / "t1.ply")]} for s in scenes] * 30
+    jobs = [{"query": "ccd", "from": [str(s / "t0.ply")], "to": [str(s / "t1.ply")]} for s in scenes] * 20
     rows = []
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "jobs").write_text("".join(json.dumps(job) + "\n" for job in jobs))
-        for turn, ranks in enumerate([1, 2] * 3 if jobs else []):
+        for turn, ranks in enumerate([1, 2] * 2 if jobs else []):
             launcher = ["mpirun", "--allow-run-as-root", "-n", str(ranks)]
             command = [graze, "batch", "jobs", "--out", f"{turn}.out", "--threads", "1", "--backend", "cpu"]
             begin = time.perf_counter()

@@ -1,8 +1,9 @@
 """Times ipc-toolkit beside Graze in one process, in alternating turns, and writes rows for report.py.
 
-    solver_peer.py LIBRARY_FOLDER DATA THREADS OUT.json
+    solver_peer.py LIBRARY_FOLDER DATA THREADS OUT.json [--tight]
 
 ipc-toolkit's Python module has no call that gives every pair's time of impact, so ipctk/all_pairs.cpp is that loop.
+With --tight it also times one frame of Tight Inclusion, which takes minutes.
 """
 
 import ctypes
@@ -112,10 +113,10 @@ def time_scene(libraries: Path, folder: Path, threads: int) -> dict[str, float]:
             frame(start)  # the peer has just emptied the caches
             times[name].append(milliseconds(frame, (1 - start, start) * 2))
         for name, frame in peers.items():
-            if start == 0 or "tight" not in name:  # a frame of Tight Inclusion takes many seconds
+            if "tight" not in name or (start == 0 and "--tight" in sys.argv):
                 times[name].append(milliseconds(frame, (start,) * (3 if "proximity" in name else 1)))
     graze.api.graze_destroy(graze.context)
-    return {name: statistics.mean(values) for name, values in times.items()}
+    return {name: statistics.mean(values) for name, values in times.items() if values}
 
 
 def main() -> None:
