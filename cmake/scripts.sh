@@ -8,7 +8,7 @@ build_packages=(g++ cmake ninja-build pkg-config libhwy-dev libtbb-dev libeigen3
   openmpi-bin)
 test_packages=(catch2 libgmp-dev libboost-context-dev python3 git dpkg-dev file ccache)
 perf_packages=(libbenchmark-dev libembree-dev libcgal-dev libfcl-dev libbullet-dev python3-venv)
-ipctk=ipctk==1.6.1 # perf/ipctk calls into this version's binary
+ipctk=ipctk==1.6.1 # perf/ipc_toolkit calls into this version's binary
 
 # Installs the packages that are missing, and says so. Where it cannot, it names them and lets the build try.
 need() {

@@ -2,7 +2,7 @@
 
     solver_peer.py LIBRARY_FOLDER DATA THREADS OUT.json [--tight]
 
-ipc-toolkit's Python module has no call that gives every pair's time of impact, so ipctk/all_pairs.cpp is that loop.
+ipc-toolkit's Python module has no call that gives every pair's time of impact, so ipc_toolkit/all_pairs.cpp is that loop.
 With --tight it also times one frame of Tight Inclusion, which takes minutes.
 """
 
@@ -74,7 +74,8 @@ def peer_frames(
     ctypes.CDLL(ipctk.__file__, ctypes.RTLD_GLOBAL)
     loop = ctypes.CDLL(str(folder / "libgraze_ipctk.so"))
     loop.ipc_open.restype = POINTER
-    t0, t1, edge_data, face_data = (POINTER(array.ctypes.data) for array in (*at, edges, faces))
+    arrays: list[NDArray[Any]] = [*at, edges, faces]
+    t0, t1, edge_data, face_data = (POINTER(array.ctypes.data) for array in arrays)
     scene = POINTER(loop.ipc_open(t0, t1, len(at[0]), edge_data, len(edges), face_data, len(faces)))
     collisions = ipctk.NormalCollisions()
     broad, additive = ipctk.LBVH(), ipctk.AdditiveCCD()  # LBVH is its fastest broad phase on these scenes
