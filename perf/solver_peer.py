@@ -2,7 +2,7 @@
 
     solver_peer.py LIBRARY_FOLDER DATA THREADS OUT.json [--tight]
 
-ipc-toolkit's Python module has no call that gives every pair's time of impact, so ipc_toolkit/all_pairs.cpp is that loop.
+ipc-toolkit's module has no call that gives every pair's time of impact, so ipc_toolkit/all_pairs.cpp is that loop.
 With --tight it also times one frame of Tight Inclusion, which takes minutes.
 """
 

@@ -4,12 +4,12 @@ pkg_check_modules(graze_gmp REQUIRED IMPORTED_TARGET gmpxx)
 
 # Some tests reach inside the library, so they link the static one.
 add_executable(graze_tests api/endurance_test.cpp api/hashes_test.cpp api/hooks_test.cpp support/harness.cpp
-                           support/main.cpp support/oracle.cpp)
+                           support/main.cpp support/oracle.cpp support/traps.cpp)
 if(NOT GRAZE_SANITIZE MATCHES "thread")
   target_sources(graze_tests PRIVATE
     api/errors_test.cpp api/filters_test.cpp api/methods_test.cpp api/objects_test.cpp cpu/clusters_test.cpp
     cpu/colouring_test.cpp geometry/contact_test.cpp geometry/exact_test.cpp geometry/intersect_test.cpp
-    gl/culling_test.cpp io/read_test.cpp support/traps.cpp)
+    gl/culling_test.cpp io/read_test.cpp)
 endif()
 target_link_libraries(graze_tests PRIVATE graze_scenes graze::graze_static Catch2::Catch2 PkgConfig::graze_gmp
                                           Eigen3::Eigen)
