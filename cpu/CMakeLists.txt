@@ -9,8 +9,9 @@ set(targets "HWY_AVX3|HWY_AVX2|HWY_SSE4")
 if(GRAZE_SANITIZE)
   set(targets HWY_AVX2)
 endif()
+# The second definition ends Highway's run-time dispatch on ARM, whose NEON code would demand the crypto extension.
 set_source_files_properties(kernels.cpp PROPERTIES COMPILE_DEFINITIONS
-  "HWY_DISABLED_TARGETS=(~(${targets}|HWY_NEON|HWY_EMU128|HWY_SCALAR))")
+  "HWY_DISABLED_TARGETS=(~(${targets}|HWY_NEON|HWY_EMU128|HWY_SCALAR));TOOLCHAIN_MISS_SYS_AUXV_H")
 if(GRAZE_SANITIZE MATCHES "fuzzer")
   set_source_files_properties(kernels.cpp PROPERTIES COMPILE_OPTIONS -O0)
 endif()

@@ -1,7 +1,5 @@
 #include "cpu/backend.hpp"
 
-#include "cpu/prefetch.hpp"
-
 namespace grz::cpu {
 namespace {
 
@@ -114,30 +112,25 @@ void CpuBackend::sort_hits() {
 }
 
 void CpuBackend::write_records(graze_result& result) {
-  constexpr u64 kAhead = 4;
-  constexpr u64 kPairGrain = 4096;  // these records read no points
-  const Array<Hit>& hits = harvest_.hits;
-  if (hits.empty()) return;
-  const auto write = [&](auto& records, u64 grain, auto record_of) {
-    records.reset_with_headroom(hits.size());
-    services_.executor.for_each(hits.size(), grain, [&](u64 i) {
-      if (i + 2 * kAhead < hits.size() && grain < kPairGrain) {
-        prefetch_numbers(scene_, hits[i + 2 * kAhead].key());
-        prefetch_points(scene_, hits[i + kAhead].key());
-        hwy::Prefetch(&records[i + kAhead]);
-      }
-      records[i] = record_of(hits[i]);
-    });
-    return records.data();
-  };
+  const std::span<const Hit> hits = harvest_.hits;
   const Query& query = harvest_.query;
+  Executor& executor = services_.executor;
+  if (hits.empty()) return;
   if (query.rules.type != QueryType::intersect) {
-    result.contacts = write(contacts_, 128, [&](const Hit& hit) { return contact_record(scene_, hit, query.rules); });
+    contacts_.reset_with_headroom(hits.size());
+    executor.for_ranges(hits.size(), 256, [&](u64 begin, u64 end, u32) {
+      kernels_.write_contacts(scene_, query.rules, hits.subspan(begin, end - begin), &contacts_[begin]);
+    });
+    result.contacts = contacts_.data();
     return;
   }
-  result.pairs = write(pairs_, kPairGrain, [&](const Hit& hit) { return pair_record(scene_, hit); });
-  if (query.segments)
-    result.segments = write(segments_, 32, [&](const Hit& hit) { return segment_record(scene_, hit.key()); });
+  pairs_.reset_with_headroom(hits.size());
+  executor.for_each(hits.size(), 2048, [&](u64 i) { pairs_[i] = pair_record(scene_, hits[i]); });
+  result.pairs = pairs_.data();
+  if (!query.segments) return;
+  segments_.reset_with_headroom(hits.size());
+  executor.for_each(hits.size(), 32, [&](u64 i) { segments_[i] = segment_record(scene_, hits[i].key()); });
+  result.segments = segments_.data();
 }
 
 void CpuBackend::count_memory(graze_stats& stats) const {

@@ -8,26 +8,54 @@ namespace {
 
 constexpr u32 kCommonValence = 32;
 
-// Walks the rim of a vertex's triangles into one lane of `rows`. It fails unless they are one consistently wound fan.
-// A rim that meets a vertex twice needs no check here: it makes a full turn, which no certificate allows.
-bool walk_rim(const Topology& topology, u32 centre, u64* arcs, FanRow* rows, u32 lane) {
+// The rims of a block of vertices are walked into rows, a vertex to a lane. A walk fails unless the vertex's triangles
+// are one consistently wound fan. A rim that meets a vertex twice needs no check here: it makes a full turn, which no
+// certificate allows.
+
+// The usual case, for all lanes at once. Returns whether the valence suits it. A lane has then succeeded if it ends at
+// the vertex where it began.
+bool walk_closed_rims(const Topology& topology, const FanRow& centres, u32 valence, FanRow* rows) {
+  if (valence < 2 || valence > kCommonValence) return false;
+  FanRow from[kCommonValence];
+  FanRow to[kCommonValence];
+  for (u32 lane = 0; lane < kWidth; ++lane) {
+    const u32* incident = topology.incident(centres.vertex[lane]).data();
+    for (u32 i = 0; i < valence; ++i) {
+      const Edge rim = rim_of(topology.view().primitives[incident[i]], centres.vertex[lane]);
+      from[i].vertex[lane] = rim.v[0];
+      to[i].vertex[lane] = rim.v[1];
+    }
+  }
+  rows[0] = from[0];
+  rows[1] = to[0];
+  for (u32 step = 1; step < valence; ++step) {
+    const FanRow here = rows[step];
+    FanRow next;
+    std::fill_n(next.vertex, kWidth, kNone);
+    for (u32 i = 1; i < valence; ++i) {
+      for (u32 lane = 0; lane < kWidth; ++lane) {
+        const u32 change = next.vertex[lane] ^ to[i].vertex[lane];
+        next.vertex[lane] ^= change & (from[i].vertex[lane] == here.vertex[lane] ? kNone : 0);
+      }
+    }
+    rows[step + 1] = next;
+  }
+  return true;
+}
+
+bool walk_any_rim(const Topology& topology, u32 centre, u64* arcs, FanRow* rows, u32 lane) {
   const std::span<const u32> incident = topology.incident(centre);
   const size_t valence = incident.size();
-  if (incident.back() >= topology.view().triangle_count) return false;
   u32 loose_ends = 0;  // the exclusive or of an open rim's first and last vertex
   for (size_t i = 0; i < valence; ++i) {
     const Edge rim = rim_of(topology.view().primitives[incident[i]], centre);
     arcs[i] = u64{rim.v[0]} << 32 | rim.v[1];
     loose_ends ^= rim.v[0] ^ rim.v[1];
   }
-  if (valence > kCommonValence) std::sort(arcs, arcs + valence);
+  std::sort(arcs, arcs + valence);
   const auto after = [&](u32 from) {
-    const u64* begin = valence > kCommonValence ? std::lower_bound(arcs, arcs + valence - 1, u64{from} << 32) : arcs;
-    u32 to = kNone;
-    for (size_t i = 0; i < (valence > kCommonValence ? 1 : valence); ++i) {
-      to = begin[i] >> 32 == from ? static_cast<u32>(begin[i]) : to;
-    }
-    return to;
+    const u64 arc = *std::lower_bound(arcs, arcs + valence - 1, u64{from} << 32);
+    return arc >> 32 == from ? static_cast<u32>(arc) : kNone;
   };
   auto vertex = static_cast<u32>(arcs[0]);
   if (loose_ends != 0) {
@@ -36,10 +64,27 @@ bool walk_rim(const Topology& topology, u32 centre, u64* arcs, FanRow* rows, u32
   }
   for (size_t i = 0; i <= valence; ++i) {
     if (vertex >= topology.view().vertex_count) return false;
-    rows[i].offset[lane] = static_cast<std::int32_t>(3 * vertex);
+    rows[i].vertex[lane] = vertex;
     vertex = after(vertex);
   }
   return true;
+}
+
+// Fills the rows after the first, which has the centres.
+void walk_rims(const Topology& topology, u32 valence, FanRow* rows) {
+  const bool common = walk_closed_rims(topology, rows[0], valence, rows + 1);
+  u64 few[kCommonValence];
+  Array<u64> many(topology.memory(), common ? 0 : valence);
+  for (u32 lane = 0; lane < kWidth; ++lane) {
+    const u32 centre = rows[0].vertex[lane];
+    const bool spare = lane > 0 && centre == rows[0].vertex[lane - 1];
+    if (!spare && topology.incident(centre).back() < topology.view().triangle_count &&
+        ((common && rows[1].vertex[lane] == rows[valence + 1].vertex[lane]) ||
+         walk_any_rim(topology, centre, common ? few : many.data(), rows + 1, lane))) {
+      continue;
+    }
+    for (u32 row = 1; row < valence + 2; ++row) rows[row].vertex[lane] = centre;  // which gets no certificate
+  }
 }
 
 // The vertices that have a pair of primitives, by valence.
@@ -77,17 +122,9 @@ void Fans::build(const Topology& topology, Executor* executor) {
   maybe_parallel(executor, blocks_.size(), 64, [&](u64 index) {
     const FanBlock& block = blocks_[index];
     FanRow* rows = rows_.data() + block.first_row;
-    u64 few[kCommonValence] = {};
-    Array<u64> many(topology.memory(), block.valence > kCommonValence ? block.valence : 0);
-    for (u32 lane = 0; lane < kWidth; ++lane) {
-      const u32 centre = order[first_vertex[index] + lesser(lane, block.count - 1)];
-      const bool walked =
-          lane < block.count && walk_rim(topology, centre, many.empty() ? few : many.data(), rows + 1, lane);
-      // A rim that is all centre gets no certificate.
-      for (u32 row = 0; row < (walked ? 1 : block.valence + 2); ++row) {
-        rows[row].offset[lane] = static_cast<std::int32_t>(3 * centre);
-      }
-    }
+    for (u32 lane = 0; lane < kWidth; ++lane)
+      rows->vertex[lane] = order[first_vertex[index] + lesser(lane, block.count - 1)];
+    walk_rims(topology, block.valence, rows);
   });
   built_ = true;
 }

@@ -16,7 +16,7 @@ struct FanBlock {
 };
 
 struct alignas(64) FanRow {
-  std::int32_t offset[kWidth];  // 3 * vertex, ready for a gather
+  u32 vertex[kWidth];
 };
 
 class Fans {

@@ -25,6 +25,7 @@ namespace {
 #include "cpu/simd/features-inl.hpp"
 #include "cpu/simd/collide-inl.hpp"
 #include "cpu/simd/drain-inl.hpp"
+#include "cpu/simd/contacts-inl.hpp"
 #include "cpu/simd/fans-inl.hpp"
 #include "cpu/simd/flat-inl.hpp"
 #include "cpu/simd/refit-inl.hpp"
@@ -36,8 +37,8 @@ const Kernels* kernels() {
                                : HWY_TARGET == HWY_AVX2 ? GRAZE_SIMD_AVX2
                                : HWY_TARGET == HWY_SSE4 ? GRAZE_SIMD_SSE4
                                                         : GRAZE_SIMD_BASELINE;
-  static constexpr Kernels kTable{kSimd,   place, refit_patches, enclose, test_fans, walk,
-                                  collide, drain, test_tile,     weigh,   join,      sweep};
+  static constexpr Kernels kTable{kSimd, place,          refit_patches, enclose, test_fans, walk, collide,
+                                  drain, write_contacts, test_tile,     weigh,   join,      sweep};
   return &kTable;
 }
 

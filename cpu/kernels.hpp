@@ -3,7 +3,7 @@
 
 #include "cpu/fans.hpp"
 #include "cpu/patches.hpp"
-#include "scene/view.hpp"
+#include "scene/narrow.hpp"
 
 namespace grz::cpu {
 
@@ -13,7 +13,7 @@ struct PairBatch {
   static constexpr u32 kFull = 256;
 
   u32 size = 0;
-  u32 a[kFull + kWidth];
+  u32 a[kFull + 2 * kWidth];  // a register past the last pair may be read
   u32 b[kFull + kWidth];
 };
 
@@ -80,10 +80,13 @@ struct Kernels {
   // The overlapping pairs of a leaf under one entry of the first tree and any leaf of the second. With ordered pairs
   // the entry must be of level 1. Returns the number of box tests.
   u64 (*walk)(const Walk& walk, int level, u32 entry, PairSink sink);
-  // Queues the candidates of pairs of patches.
+  // Queues the candidates of pairs of patches. It is fastest when the pairs of each patch of `a` come together, and a
+  // patch's pair with itself must come before its others.
   void (*collide)(const Side& a, const Side& b, const PairBatch& pairs, Worker& worker);
   // Filters the worker's queues, and hands what is left to the narrow phase.
   void (*drain)(Worker& worker, u32 queue);
+  // out[i] = contact_record(scene, hits[i], rules)
+  void (*write_contacts)(const SceneView& scene, const Rules& rules, std::span<const Hit> hits, graze_contact* out);
 
   // A row of bits for each of `rows` boxes against kTile columns. Blocks are by time.
   void (*test_tile)(const BoxBlock* const* row_boxes, u32 rows, const BoxBlock* const* column_boxes, int times,

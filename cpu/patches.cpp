@@ -7,12 +7,38 @@ namespace {
 
 constexpr u32 kChunk = 4096;  // primitives that one task groups
 
-// The lane of a vertex, or kWidth. Written without an early exit, so that it vectorises.
-u32 lane_of(const Patch& patch, u32 vertex) {
-  u32 found = 0;
-  for (u32 lane = 0; lane < kWidth; ++lane) found += patch.vertex[lane] == vertex ? kWidth - lane : 0;
-  return kWidth - found;
-}
+// Finds the lanes of a growing patch's vertices, by hashing.
+class LaneTable {
+ public:
+  LaneTable() { std::fill_n(lanes_, std::size(lanes_), u8{kAbsent}); }
+
+  // A new vertex takes the next lane, which may be past the patch's last.
+  u32 lane_of(u32 vertex) {
+    vertices_[kAbsent] = vertex;  // so that an empty slot ends the search too
+    auto slot = static_cast<u8>(vertex * 0x9e3779b1U >> 24);
+    while (vertices_[lanes_[slot]] != vertex) ++slot;
+    const u32 lane = lesser<u32>(lanes_[slot], count_);
+    vertices_[lane] = vertex;
+    lanes_[slot] = static_cast<u8>(lane);
+    slots_[lane] = slot;
+    count_ += lane == count_ ? 1 : 0;
+    return lane;
+  }
+  // Forgets the newest vertices.
+  void shrink(u32 count) {
+    while (count_ > count) lanes_[slots_[--count_]] = kAbsent;
+  }
+
+  [[nodiscard]] u32 count() const { return count_; }
+
+ private:
+  static constexpr u32 kAbsent = kWidth + 3;
+
+  u8 lanes_[256];
+  u8 slots_[kAbsent];
+  u32 vertices_[kAbsent + 1];
+  u32 count_ = 0;
+};
 
 class Grouper {
  public:
@@ -31,26 +57,28 @@ class Grouper {
     for (int kind = 0; kind < 3; ++kind) {
       sort_along_curve({order_.data() + ends[kind], order_.data() + ends[kind + 1]}, scratch.data(), executor);
     }
-    for (u32 place = 0; place < order_.size(); ++place) places_[static_cast<u32>(order_[place])] = place;
-    taken_.assign(order_.size(), 0);
+    maybe_parallel(executor, order_.size(), kChunk,
+                   [&](u64 place) { free_in_[primitive_at(place)] = static_cast<u32>(place / kChunk); });
   }
 
-  // Makes the patches of one stretch of the curve. No other task touches its primitives.
-  void group(u32 begin, u32 end, Array<Patch>& patches) {
-    patches.reserve((end - begin) / 12);
-    for (u32 seed = begin;;) {
-      while (seed < end && taken_[seed] != 0) ++seed;
-      if (seed == end) return;
-      Growth growth{begin, end};
-      growth.patch.corners = static_cast<u8>(mesh_.corners(static_cast<u32>(order_[seed])));
-      std::fill_n(growth.patch.vertex, kWidth, kNone);
-      while (seed < end && wants(growth, seed) && add(growth.patch, seed)) {
-        spread(growth);
-        while (seed < end && taken_[seed] != 0) ++seed;
-      }
+  // Makes the patches of one stretch of the curve. No other task takes its primitives.
+  void group(u32 chunk, Array<Patch>& patches) {
+    const u32 end = lesser((chunk + 1) * kChunk, mesh_.primitive_count);
+    u32 place = chunk * kChunk;
+    const auto next_seed = [&] {
+      while (place < end && !is_free(primitive_at(place), chunk)) ++place;
+      return place < end;
+    };
+    patches.reserve((end - place) / 16);
+    LaneTable lanes;
+    while (next_seed()) {
+      Growth growth{chunk, lanes};
       Patch& patch = growth.patch;
+      patch.corners = static_cast<u8>(mesh_.corners(primitive_at(place)));
+      while (next_seed() && wants(growth, primitive_at(place)) && add(growth, primitive_at(place))) spread(growth);
       std::fill(patch.vertex + patch.vertex_count, patch.vertex + kWidth, patch.vertex[0]);
       patches.push_back(patch);
+      lanes.shrink(0);
     }
   }
 
@@ -62,11 +90,17 @@ class Grouper {
 
  private:
   struct Growth {
-    u32 begin, end;
+    u32 chunk;
+    LaneTable& lanes;
     u32 spread = 0;     // vertices whose primitives have been offered
     u32 incidence = 0;  // primitives met at those vertices
     Patch patch{};
   };
+
+  [[nodiscard]] u32 primitive_at(u64 place) const { return static_cast<u32>(order_[place]); }
+  bool is_free(u32 primitive, u32 chunk) {
+    return std::atomic_ref(free_in_[primitive]).load(std::memory_order_relaxed) == chunk;
+  }
 
   // Runs that share a code are sorted again within their own bounds, so tiny elements beside huge ones still group.
   void sort_along_curve(std::span<u64> keys, u64* scratch, Executor* executor) {
@@ -86,31 +120,30 @@ class Grouper {
 
   // Whether a patch that has run out of neighbours should take the next primitive on the curve. Whole small pieces
   // always do. A scrap of a large surface does only if it is near, since its box would otherwise meet many others.
-  [[nodiscard]] bool wants(const Growth& growth, u32 place) const {
+  [[nodiscard]] bool wants(const Growth& growth, u32 primitive) const {
     const Patch& patch = growth.patch;
-    if (patch.count == 0) return true;
+    if (patch.count == 0 || patch.count == kWidth) return patch.count == 0;
     if (growth.incidence <= u32{patch.count} * patch.corners) return true;
     const Box box = bounds(patch);
-    return max_norm(centres_[static_cast<u32>(order_[place])] - box.centre()) < max_norm(box.size());
+    return max_norm(centres_[primitive] - box.centre()) < max_norm(box.size());
   }
 
-  bool add(Patch& patch, u32 place) {
-    const auto primitive = static_cast<u32>(order_[place]);
+  bool add(Growth& growth, u32 primitive) {
+    Patch& patch = growth.patch;
     if (patch.count == kWidth || mesh_.corners(primitive) != patch.corners) return false;
-    const u32* v = mesh_.primitives[primitive].v;
+    const Primitive corners = mesh_.primitives[primitive];
     u32 lanes[3];
-    u32 count = patch.vertex_count;
-    for (int i = 0; i < 3; ++i) {
-      lanes[i] = i > 0 && v[i] == v[0] ? lanes[0] : i == 2 && v[2] == v[1] ? lanes[1] : lane_of(patch, v[i]);
-      if (lanes[i] == kWidth) lanes[i] = count++;
+    for (int i = 0; i < 3; ++i) lanes[i] = growth.lanes.lane_of(corners.v[i]);
+    if (growth.lanes.count() > kWidth) {
+      growth.lanes.shrink(patch.vertex_count);
+      return false;
     }
-    if (count > kWidth) return false;
-    for (int i = 0; i < 3; ++i) patch.vertex[lanes[i]] = v[i];
-    patch.vertex_count = static_cast<u8>(count);
+    for (int i = 0; i < 3; ++i) patch.vertex[lanes[i]] = corners.v[i];
+    patch.vertex_count = static_cast<u8>(growth.lanes.count());
     patch.primitive[patch.count] = primitive;
     patch.words[patch.count] = static_cast<u16>(lanes[0] | lanes[1] << 4 | lanes[2] << 8 | u32{patch.count} << 12);
     ++patch.count;
-    taken_[place] = 1;
+    std::atomic_ref(free_in_[primitive]).store(kNone, std::memory_order_relaxed);
     return true;
   }
 
@@ -122,10 +155,13 @@ class Grouper {
       const std::span<const u32> incident = topology_.incident(patch.vertex[growth.spread]);
       if (incident.size() > kMostOffers) continue;
       growth.incidence += static_cast<u32>(incident.size());
+      u32 offers[kMostOffers];
+      u32 count = 0;
       for (const u32 primitive : incident) {
-        const u32 place = places_[primitive];
-        if (place >= growth.begin && place < growth.end && taken_[place] == 0) add(patch, place);
+        offers[count] = primitive;
+        count += is_free(primitive, growth.chunk) ? 1 : 0;
       }
+      for (u32 i = 0; i < count; ++i) add(growth, offers[i]);
     }
   }
 
@@ -133,9 +169,8 @@ class Grouper {
   const GeometryView& mesh_;
   const Vec3f* points_;
   Array<Vec3f> centres_{topology_.memory(), mesh_.primitive_count};
-  Array<u64> order_{topology_.memory(), mesh_.primitive_count};  // code << 32 | primitive
-  Array<u32> places_{topology_.memory(), mesh_.primitive_count};
-  Array<u8> taken_{topology_.memory()};  // by place
+  Array<u64> order_{topology_.memory(), mesh_.primitive_count};    // code << 32 | primitive
+  Array<u32> free_in_{topology_.memory(), mesh_.primitive_count};  // its chunk, or kNone once it is taken
 };
 
 }  // namespace
@@ -150,10 +185,7 @@ void Patches::build(const Topology& topology, const Vec3f* points, Executor* exe
   const u32 chunks = ceil_div(count, kChunk);
   Slots<Array<Patch>> groups(memory);
   for (u32 chunk = 0; chunk < chunks; ++chunk) groups.obtain(chunk, memory);
-  maybe_parallel(executor, chunks, 1, [&](u64 i) {
-    const auto chunk = static_cast<u32>(i);
-    grouper.group(chunk * kChunk, lesser((chunk + 1) * kChunk, count), groups[chunk]);
-  });
+  maybe_parallel(executor, chunks, 1, [&](u64 i) { grouper.group(static_cast<u32>(i), groups[static_cast<u32>(i)]); });
 
   Array<Sited> sites(memory);
   for (u32 chunk = 0; chunk < chunks; ++chunk) {

@@ -121,10 +121,10 @@ void World::place_points() {
     if (placement.points_version.covers(job.version)) continue;
     placement.points_version = {};
     for (int time = 0; time < job.version.times; ++time)
-      placement.points[time].reset(job.topology->view().vertex_count);
+      placement.points[time].reset(size_t{job.topology->view().vertex_count} + 1);
     work_.add(&job, job.topology->view().vertex_count);
   }
-  work_.run(services_.executor, 4096, [&](const Job* job, u32 begin, u32 end, u32) {
+  work_.run(services_.executor, 1024, [&](const Job* job, u32 begin, u32 end, u32) {
     for (int time = 0; time < job->version.times; ++time) {
       Vec3f* out = job->placement->points[time].data();
       if (job->transformed) {

@@ -27,7 +27,7 @@ struct Placement {
     }
   };
 
-  Array<Vec3f> points[2];
+  Array<Vec3f> points[2];  // and a spare one, since the kernels load a point as four floats
   Array<PatchPoints> patch_points[2];
   Array<float> errors;
   BoxTree tree;

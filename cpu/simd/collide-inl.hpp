@@ -20,26 +20,21 @@ class Collider {
   }
 
   void run(const PairBatch& pairs) {
-    // A walk gives pairs by blocks of hosts. Sorting by lane brings each host's guests together.
-    u32 next[kWidth] = {};
-    u32 hosts[PairBatch::kFull + kWidth];
-    u32 guests[PairBatch::kFull + kWidth];
-    for (u32 i = 0; i < pairs.size; ++i) ++next[pairs.a[i] % kWidth];
-    u32 total = 0;
-    for (u32& count : next) total += std::exchange(count, total);
-    for (u32 i = 0; i < pairs.size; ++i) {
-      const u32 place = next[pairs.a[i] % kWidth]++;
-      hosts[place] = pairs.a[i];
-      guests[place] = pairs.b[i];
-    }
-    for (u32 begin = 0, end = 0; begin < pairs.size; begin = end) {
-      float guest_error = 0;
-      for (; end < pairs.size && hosts[end] == hosts[begin]; ++end)
-        guest_error = greater(guest_error, sides_[1]->error(guests[end]));
-      open_host(hosts[begin], guest_error);
-      // Both methods give a patch's pair with itself before its others.
-      if (same_body_ && guests[begin] == hosts[begin]) receive<true>(&guests[begin++], 1);
-      for (; begin < end; begin += kMostGuests) receive<false>(guests + begin, lesser(end - begin, kMostGuests));
+    float guest_error = 0;
+    for (u32 i = 0; i < pairs.size; ++i) guest_error = greater(guest_error, sides_[1]->error(pairs.b[i]));
+    for (u32 begin = 0, open = kNone; begin < pairs.size;) {
+      const u32 host = pairs.a[begin];
+      if (std::exchange(open, host) != host) open_host(host, guest_error);
+      if (same_body_ && pairs.b[begin] == host) {
+        receive<true>(&pairs.b[begin++], 1);
+        continue;
+      }
+      u32 same_host = 0;
+      for (u32 first = 0; first < kMostGuests; first += kLanes)
+        same_host |= bits_of(as_mask(load(pairs.a + begin + first) == splat_int(host))) << first;
+      const u32 count = lesser<u32>(std::countr_one(same_host), lesser(pairs.size - begin, kMostGuests));
+      receive<false>(pairs.b + begin, count);
+      begin += count;
     }
   }
 
@@ -79,12 +74,12 @@ class Collider {
 
   template <bool kItself>
   HWY_NOINLINE void receive(const u32* indices, u32 count) {
-    u32 admitted = 0;
+    u32 admitted = 0;  // a bit for each guest
     u32 corners_met = 0;
     for (u32 i = 0; i < count; ++i) {
-      OpenPatch<T>& guest = guests_[admitted];
+      OpenPatch<T>& guest = guests_[i];
       guest.open(*sides_[1], indices[i], latest_);
-      if (kElements && !may_intersect(host_.patch->corners, guest.patch->corners)) continue;
+      const bool wanted = !kElements || may_intersect(host_.patch->corners, guest.patch->corners);
       corners_met |= 1U << guest.patch->corners;
       VertexTable cells[T];
       for (int t = 0; t < T; ++t) {
@@ -93,28 +88,28 @@ class Collider {
       }
       u32 reaching = 0;
       for_each_kind([&](auto&, auto& of_guests) HWY_ATTR {
-        reaching += of_guests.add(admitted, {guest, kElements}, cells);
+        reaching += wanted ? of_guests.add(i, {guest, kElements}, cells) : of_guests.skip(i);
       });
-      admitted += reaching != 0 ? 1 : 0;
+      admitted |= (reaching != 0 ? 1U : 0U) << i;
     }
-    for (u32 guest = 0; guest < admitted; ++guest) {
+    for (; admitted != 0; admitted &= admitted - 1) {
+      const auto guest = static_cast<u32>(std::countr_zero(admitted));
       VertexTable shared;
       if (!kItself) find_shared(*guests_[guest].patch, shared);
       for_each_kind([&](auto&, auto& of_guests)
                         HWY_ATTR { of_guests.mark_guest(guest, kItself ? own_lane_bit_ : shared); });
     }
     if constexpr (kElements) {
-      if (host_.patch->corners == 2) return pair_up<true, false>(host_faces_, faces_, admitted);
-      pair_up<false, kItself>(host_faces_, faces_, admitted);
+      if (host_.patch->corners == 2) return pair_up<true, false>(host_faces_, faces_, count);
+      pair_up<false, kItself>(host_faces_, faces_, count);
     } else {
-      pair_up<false, kItself>(host_edges_, edges_, admitted);
-      pair_up<false, false>(host_faces_, points_, admitted);
-      if (!kItself) pair_up<true, false>(host_points_, faces_, admitted);
+      pair_up<false, kItself>(host_edges_, edges_, count);
+      pair_up<false, false>(host_faces_, points_, count);
+      if (!kItself) pair_up<true, false>(host_points_, faces_, count);
       const bool points_met = (corners_met & 1U << 1) != 0;
-      if (host_.patch->corners == 2 && points_met) pair_up<false, false>(host_edges_, points_, admitted);
-      if (host_.patch->corners == 1 && points_met) pair_up<false, kItself>(host_points_, points_, admitted);
-      if (host_.patch->corners == 1 && (corners_met & 1U << 2) != 0)
-        pair_up<true, false>(host_points_, edges_, admitted);
+      if (host_.patch->corners == 2 && points_met) pair_up<false, false>(host_edges_, points_, count);
+      if (host_.patch->corners == 1 && points_met) pair_up<false, kItself>(host_points_, points_, count);
+      if (host_.patch->corners == 1 && (corners_met & 1U << 2) != 0) pair_up<true, false>(host_points_, edges_, count);
     }
   }
 
@@ -173,8 +168,11 @@ class Collider {
       }
       found_before[rows] = static_cast<u32>(count);
       u32 with_pairs = 0;
-      for (u32 g = 0; g < guest_count; ++g)
-        with_pairs |= (found_before[guests.before[g]] < found_before[guests.before[g + 1]] ? 1U : 0U) << g;
+      HWY_UNROLL(1)
+      for (u32 g = 0, passed = 0; g < guest_count; ++g) {
+        const u32 before_next = found_before[guests.before[g + 1]];
+        with_pairs |= (std::exchange(passed, before_next) < before_next ? 1U : 0U) << g;
+      }
       for (; with_pairs != 0; with_pairs &= with_pairs - 1) {
         const int g = std::countr_zero(with_pairs);
         const std::span<const u32> pairs(found + found_before[guests.before[g]],

@@ -6,14 +6,14 @@ u32 uncertified_fans(const FanBlock& block, const FanRow* rows, const Vec3f* poi
   constexpr u32 kKept = 16;  // spokes beyond these are gathered twice
   u32 failed = 0;
   for (u32 lane = 0; lane < block.count; lane += kLanes) {
-    const auto offsets = [&](u32 row) { return hn::Load(di, rows[row].offset + lane); };
-    const Point centre = gather(points, offsets(0));
+    const auto vertices = [&](u32 row) { return rows[row].vertex + lane; };
+    const Point centre = gather(points, vertices(0));
     Point spokes[kKept];
-    Point previous = spokes[0] = gather(points, offsets(1)) - centre;
+    Point previous = spokes[0] = gather(points, vertices(1)) - centre;
     Point n{splat(0), splat(0), splat(0)};
     Lanes radius = max_norm(previous);
     for (u32 i = 1; i <= block.valence; ++i) {
-      const Point spoke = gather(points, offsets(i + 1)) - centre;
+      const Point spoke = gather(points, vertices(i + 1)) - centre;
       if (i < kKept) spokes[i] = spoke;
       const Point normal = cross(previous, spoke);
       n = moved(n, normal, hn::ApproximateReciprocalSqrt(dot(normal, normal) + splat(1e-36F)));
@@ -22,13 +22,13 @@ u32 uncertified_fans(const FanBlock& block, const FanRow* rows, const Vec3f* poi
     }
     const Lanes drift = hn::MulAdd(max_norm(centre) + radius + radius, splat(0x1p-22F), splat(float_error(0)));
     const Lanes bound = hn::MulAdd(sum_norm(n) * (radius + drift), drift * splat(8), splat(1e-35F));
-    const Mask closed = as_mask(offsets(1) == offsets(block.valence + 1));
+    const Mask closed = as_mask(load(vertices(1)) == load(vertices(block.valence + 1)));
     const Point across = cross(n, spokes[0]);
     previous = spokes[0];
     Lanes side = bound + bound;  // of the previous spoke from the first
     Mask bad = bound < splat(0);
     for (u32 i = 1; i <= block.valence; ++i) {
-      const Point spoke = i < kKept ? spokes[i] : gather(points, offsets(i + 1)) - centre;
+      const Point spoke = i < kKept ? spokes[i] : gather(points, vertices(i + 1)) - centre;
       const Lanes next_side = dot(across, spoke);
       Mask wraps = hn::And(side <= bound, next_side >= splat(0) - bound);
       if (i == block.valence) wraps = hn::AndNot(closed, wraps);
@@ -142,7 +142,7 @@ void test_fans(const FanMesh& mesh, std::span<const FanBlock> blocks, Worker& wo
   for (const FanBlock& block : blocks) {
     const FanRow* rows = mesh.fans.rows(block);
     for (u32 failed = uncertified_fans(block, rows, mesh.points); failed != 0 && worker.going(); failed &= failed - 1) {
-      FanPairs(mesh, static_cast<u32>(rows->offset[std::countr_zero(failed)]) / 3, worker).run();
+      FanPairs(mesh, rows->vertex[std::countr_zero(failed)], worker).run();
     }
   }
 }

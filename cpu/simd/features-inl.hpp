@@ -152,6 +152,11 @@ struct GuestFeatures : LaidOut<T, (kMostGuests + 2) * FeatureList<C>::kMost> {
     return end - begin;
   }
 
+  HWY_INLINE u32 skip(u32 guest) {
+    before[guest + 1] = before[guest];
+    return 0;
+  }
+
   // Guests must be marked in order, since this writes past a guest's last feature.
   HWY_INLINE void mark_guest(u32 guest, const VertexTable& lane_bit) {
     u32 first = before[guest];

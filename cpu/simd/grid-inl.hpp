@@ -67,10 +67,12 @@ class Grid {
     for (int t = 0; t < T; ++t) {
       alignas(64) float heights[kWidth];
       for (u32 first = 0; first < kWidth; first += kLanes) store(height(point_in(*points[t], first)), heights + first);
+      const Four least = fold_rows<Fold::least>(points[t]->at, heights);
+      const Four greatest = fold_rows<Fold::greatest>(points[t]->at, heights);
+      HWY_UNROLL(1)  // so that it becomes one vector
       for (int k = 0; k < 4; ++k) {
-        const float* row = k < 3 ? points[t]->at[k] : heights;
-        origin_[t][k] = least_of(row) - pad;
-        scale_[t][k] = 251 / (greatest_of(row) + pad - origin_[t][k] + 1e-30F);
+        origin_[t][k] = least.of[k] - pad;
+        scale_[t][k] = 251 / (greatest.of[k] + pad - origin_[t][k] + 1e-30F);
       }
     }
   }
@@ -101,8 +103,8 @@ class Grid {
       const Point corner = point_of(points, word);
       sum = sum + cross(point_of(points, corner_of(word, 1)) - corner, point_of(points, corner_of(word, 2)) - corner);
     }
-    const auto total = [](Lanes x) HWY_ATTR { return hn::GetLane(hn::SumOfLanes(df, x)); };
-    const Vec3f n{total(sum.x), total(sum.y), total(sum.z)};
+    const Four total = fold_lanes<Fold::sum>(sum.x, sum.y, sum.z, sum.y);
+    const Vec3f n{total.of[0], total.of[1], total.of[2]};
     normal_ = n * (0.999F / std::sqrt(grz::dot(n, n) + 1e-36F));
   }
 

@@ -72,34 +72,79 @@ GRAZE_LANES void store_kept(Ints value, Mask keep, u32* to) {
 
 // table[index], for a table of kWidth. Only the lowest four bits of an index count.
 GRAZE_LANES Lanes lookup(const float* table, Ints index) {
-  if constexpr (kLanes == kWidth) {
-    return hn::TableLookupLanes(load(table), hn::IndicesFromVec(df, hn::And(index, splat_int(15))));
-  } else if constexpr (2 * kLanes == kWidth) {
-    const auto lane = hn::IndicesFromVec(df, hn::And(index, splat_int(7)));
-    return hn::IfThenElse(as_mask(hn::TestBit(index, splat_int(8))), hn::TableLookupLanes(load(table + kLanes), lane),
-                          hn::TableLookupLanes(load(table), lane));
-  } else {
-    return hn::GatherIndex(df, table, hn::And(index, splat_int(15)));
-  }
+#if HWY_TARGET == HWY_AVX3
+  return hn::TableLookupLanes(load(table), hn::Indices512<float>{index.raw});  // the shuffle ignores the higher bits
+#elif HWY_TARGET == HWY_AVX2
+  const hn::Indices256<float> lane{index.raw};
+  return hn::IfNegativeThenElse(hn::BitCast(df, hn::ShiftLeft<28>(index)),
+                                hn::TableLookupLanes(load(table + kLanes), lane),
+                                hn::TableLookupLanes(load(table), lane));
+#else
+  return hn::GatherIndex(df, table, hn::And(index, splat_int(15)));
+#endif
 }
 
 // Integers that a table holds as the bits of floats, which a shuffle moves unchanged.
 GRAZE_LANES Ints lookup_bits(const float* table, Ints index) { return hn::BitCast(di, lookup(table, index)); }
 GRAZE_LANES void store_bits(Ints value, float* to) { store(hn::BitCast(df, value), to); }
 
-GRAZE_LANES float least_of(const float* row) {
-  Lanes value = load(row);
-  for (u32 i = kLanes; i < kWidth; i += kLanes) value = hn::Min(value, load(row + i));
-  return hn::GetLane(hn::MinOfLanes(df, value));
+enum class Fold { least, greatest, sum };
+
+template <Fold kFold, class V>
+GRAZE_LANES V fold(V a, V b) {
+  return kFold == Fold::least ? hn::Min(a, b) : kFold == Fold::greatest ? hn::Max(a, b) : a + b;
 }
-GRAZE_LANES float greatest_of(const float* row) {
-  Lanes value = load(row);
-  for (u32 i = kLanes; i < kWidth; i += kLanes) value = hn::Max(value, load(row + i));
-  return hn::GetLane(hn::MaxOfLanes(df, value));
+
+struct Four {
+  float of[4];
+};
+
+// Folds the lanes of each of four registers. Interleaving them does that in half the steps.
+#if HWY_TARGET == HWY_SCALAR
+template <Fold kFold>
+GRAZE_LANES Four fold_lanes(Lanes a, Lanes b, Lanes c, Lanes d) {
+  return {{hn::GetLane(a), hn::GetLane(b), hn::GetLane(c), hn::GetLane(d)}};
 }
+#else
+template <Fold kFold, u32 kCount, class V>
+GRAZE_LANES Four fold_fours(V fours) {
+  if constexpr (kCount == 4) {
+    Four result;
+    hn::StoreU(fours, hn::CappedTag<float, 4>(), result.of);
+    return result;
+  } else {
+    constexpr hn::CappedTag<float, kCount / 2> half;
+    return fold_fours<kFold, kCount / 2>(fold<kFold>(hn::LowerHalf(half, fours), hn::UpperHalf(half, fours)));
+  }
+}
+
+template <Fold kFold>
+GRAZE_LANES Four fold_lanes(Lanes a, Lanes b, Lanes c, Lanes d) {
+  const auto merged = [](Lanes x, Lanes y) HWY_ATTR {
+    return fold<kFold>(hn::InterleaveLower(df, x, y), hn::InterleaveUpper(df, x, y));
+  };
+  return fold_fours<kFold, kLanes>(merged(merged(a, c), merged(b, d)));
+}
+#endif
+
+// Folds a row of kWidth into one register.
+template <Fold kFold>
+GRAZE_LANES Lanes fold_row(const float* row) {
+  Lanes value = load(row);
+  for (u32 i = kLanes; i < kWidth; i += kLanes) value = fold<kFold>(value, load(row + i));
+  return value;
+}
+
+template <Fold kFold>
+GRAZE_LANES Four fold_rows(const float (&rows)[3][kWidth], const float* fourth) {
+  return fold_lanes<kFold>(fold_row<kFold>(rows[0]), fold_row<kFold>(rows[1]), fold_row<kFold>(rows[2]),
+                           fold_row<kFold>(fourth));
+}
+
 GRAZE_LANES Box bounds_of(const float (&lo)[3][kWidth], const float (&hi)[3][kWidth]) {
-  return {{least_of(lo[0]), least_of(lo[1]), least_of(lo[2])},
-          {greatest_of(hi[0]), greatest_of(hi[1]), greatest_of(hi[2])}};
+  const Four least = fold_rows<Fold::least>(lo, lo[1]);
+  const Four greatest = fold_rows<Fold::greatest>(hi, hi[1]);
+  return {{least.of[0], least.of[1], least.of[2]}, {greatest.of[0], greatest.of[1], greatest.of[2]}};
 }
 
 // A box in each lane, at each of T times.
@@ -159,10 +204,34 @@ GRAZE_LANES bool append_pairs(PairBatch& batch, u32 a, u32 first, Mask keep, con
 
 #include "geometry/filters-inl.hpp"
 
-GRAZE_LANES Point gather(const Vec3f* points, Ints offset) {
-  const float* base = points->v;
-  return {hn::GatherIndex(df, base, offset), hn::GatherIndex(df, base + 1, offset),
-          hn::GatherIndex(df, base + 2, offset)};
+// points[vertices[lane]]. It reads one float past a point. Loading whole points and transposing them takes a third of
+// the loads of three gathers, which many processors also run in microcode.
+#if HWY_TARGET == HWY_SCALAR
+GRAZE_LANES Point gather(const Vec3f* points, const u32* vertices) {
+  return {splat(points[*vertices][0]), splat(points[*vertices][1]), splat(points[*vertices][2])};
 }
+#else
+template <u32 kCount>
+GRAZE_LANES auto every_fourth(const Vec3f* points, const u32* vertices) {
+  constexpr hn::CappedTag<float, kCount> d;
+  if constexpr (kCount == 4) {
+    return hn::LoadU(d, reinterpret_cast<const float*>(points + *vertices));
+  } else {
+    return hn::Combine(d, every_fourth<kCount / 2>(points, vertices + kCount / 2),
+                       every_fourth<kCount / 2>(points, vertices));
+  }
+}
+
+GRAZE_LANES Point gather(const Vec3f* points, const u32* vertices) {
+  const Lanes a = every_fourth<kLanes>(points, vertices);
+  const Lanes b = every_fourth<kLanes>(points, vertices + 1);
+  const Lanes c = every_fourth<kLanes>(points, vertices + 2);
+  const Lanes d = every_fourth<kLanes>(points, vertices + 3);
+  const Lanes xy_of_ac = hn::InterleaveLower(df, a, c);
+  const Lanes xy_of_bd = hn::InterleaveLower(df, b, d);
+  return {hn::InterleaveLower(df, xy_of_ac, xy_of_bd), hn::InterleaveUpper(df, xy_of_ac, xy_of_bd),
+          hn::InterleaveLower(df, hn::InterleaveUpper(df, a, c), hn::InterleaveUpper(df, b, d))};
+}
+#endif
 
 void drain(Worker& worker, u32 queue);

@@ -13,8 +13,7 @@ void refit_patches(const Patch* patches, u32 count, int times, const Vec3f* cons
     for (int time = 0; time < times; ++time) {
       PatchPoints& patch = out[time][i];
       for (u32 lane = 0; lane < kWidth; lane += kLanes) {
-        const Ints vertex = load(patches[i].vertex + lane);
-        const Point p = gather(points[time], vertex + vertex + vertex);
+        const Point p = gather(points[time], patches[i].vertex + lane);
         store(p.x, patch.at[0] + lane);
         store(p.y, patch.at[1] + lane);
         store(p.z, patch.at[2] + lane);

@@ -14,6 +14,7 @@ class Walker {
     open(0, level, entry / kWidth, a);
     open(1, root, 0, b);
     if ((overlaps(a, entry % kWidth, b, 1)) != 0) descend({&a, level, entry}, {&b, root, 0});
+    pair_leaves();
     if (going_ && batch_.size > 0) sink_(batch_);
     return tests_;
   }
@@ -28,6 +29,12 @@ class Walker {
     int level;
     u32 entry;
   };
+
+  struct Partner {
+    Block leaves;
+    u32 first, count;
+  };
+  static constexpr u32 kMostPartners = 32;
 
   static HWY_INLINE void project(const float (&row)[4], const BoxBlock& from, float* lo, float* hi) {
     for (u32 lane = 0; lane < kWidth; lane += kLanes) {
@@ -86,8 +93,8 @@ class Walker {
   }
 
   void descend(const Node& a, const Node& b) {
-    if (a.level == 1 && b.level == 1) return pair_leaves(a, b);
-    const int side = b.level >= a.level ? 1 : 0;
+    if (a.level == 1 && b.level == 1) return add_partner(a, b);
+    const int side = b.level > a.level ? 1 : 0;
     const Node& parent = side == 1 ? b : a;
     const Node& other = side == 1 ? a : b;
     Block children;
@@ -101,30 +108,56 @@ class Walker {
     }
   }
 
-  void pair_leaves(const Node& a, const Node& b) {
-    Block leaves_a;
-    Block leaves_b;
-    open(0, 0, a.entry, leaves_a);
-    open(1, 0, b.entry, leaves_b);
-    const u32 count_b = walk_.trees[1]->children(1, b.entry);
-    const bool same = walk_.pairs != Walk::Pairs::all && a.entry == b.entry;
-    u32 bits = overlaps(*b.block, b.entry % kWidth, leaves_a, walk_.trees[0]->children(1, a.entry));
-    for (; bits != 0 && going_; bits &= bits - 1) {
-      const auto lane = static_cast<u32>(std::countr_zero(bits));
-      const u32 lowest = !same ? 0 : walk_.pairs == Walk::Pairs::ordered ? lane + 1 : lane;
-      tests_ += count_b;
-      for (u32 first = 0; first < kWidth && going_; first += kLanes) {
-        const Mask wanted = hn::AndNot(first_lanes(lowest - first), first_lanes(count_b - first));
-        going_ = append_pairs(batch_, a.entry * kWidth + lane, b.entry * kWidth + first,
-                              hn::And(wanted, near(leaves_a, lane, leaves_b, first)), sink_);
+  // The blocks of leaves that meet one block of the first tree are collected, so that each leaf's pairs come together.
+  HWY_INLINE void add_partner(const Node& a, const Node& b) {
+    if (partner_count_ == kMostPartners || (partner_count_ > 0 && a.entry != host_entry_)) pair_leaves();
+    if (partner_count_ == 0) {
+      open(0, 0, host_entry_ = a.entry, hosts_);
+      std::fill_n(partners_of_, kWidth, 0);
+    }
+    for (u32 first = 0; first < kWidth; first += kLanes) {
+      const Mask meets = near(*b.block, b.entry % kWidth, hosts_, first);
+      store(hn::Or(load(partners_of_ + first), ints_where(meets, 1U << partner_count_)), partners_of_ + first);
+    }
+    tests_ += walk_.trees[0]->children(1, a.entry);
+    Partner& partner = partners_[partner_count_++];
+    open(1, 0, b.entry, partner.leaves);
+    partner.first = b.entry * kWidth;
+    partner.count = walk_.trees[1]->children(1, b.entry);
+  }
+
+  HWY_NOINLINE void pair_leaves() {
+    if (std::exchange(partner_count_, 0) == 0) return;
+    u64 tests = 0;
+    for (u32 lane = 0; lane < walk_.trees[0]->children(1, host_entry_) && going_; ++lane) {
+      const u32 host = host_entry_ * kWidth + lane;
+      const u32 lowest = walk_.pairs == Walk::Pairs::all ? 0 : walk_.pairs == Walk::Pairs::ordered ? host + 1 : host;
+      for (u32 bits = partners_of_[lane]; bits != 0; bits &= bits - 1) {
+        const Partner& partner = partners_[std::countr_zero(bits)];
+        tests += partner.count;
+        for (u32 first = 0; first < kWidth; first += kLanes) {
+          const Mask wanted =
+              hn::AndNot(first_lanes(lowest - partner.first - first), first_lanes(partner.count - first));
+          const Mask keep = hn::And(wanted, near(hosts_, lane, partner.leaves, first));
+          if (!append_pairs(batch_, host, partner.first + first, keep, sink_)) {
+            going_ = false;
+            return;
+          }
+        }
       }
     }
+    tests_ += tests;
   }
 
   const Walk& walk_;
   const PairSink& sink_;
   float reach_;
   PairBatch batch_;
+  Block hosts_;
+  u32 host_entry_ = 0;
+  u32 partners_of_[kWidth];  // by lane of `hosts_`, a bit for each partner that it meets
+  Partner partners_[kMostPartners];
+  u32 partner_count_ = 0;
   u64 tests_ = 0;
   bool going_ = true;
 };

@@ -6,7 +6,7 @@ using namespace grz::api;
 
 namespace {
 
-constexpr u64 kGrain = 4096;
+constexpr u64 kGrain = 1024;
 
 graze_mesh_settings checked_settings(const graze_mesh_settings* given) {
   graze_mesh_settings settings = read_sized(given, "settings");
@@ -50,8 +50,15 @@ WorldBox checked_bounds(graze_context& c, const Rows& rows, const Topology& topo
 }
 
 void copy_positions(graze_context& c, const Rows& rows, Array<Vec3>& to) {
-  rows.with_real_type(
-      [&]<class T>(T) { c.executor.for_each(rows.count(), kGrain, [&](u64 v) { to[v] = rows.point<T>(v); }); });
+  c.executor.for_ranges(rows.count(), kGrain, [&](u64 begin, u64 end, u32) {
+    if (rows.is_wide() && rows.stride() == sizeof(Vec3)) {
+      std::memcpy(&to[begin], rows.start_of(begin), (end - begin) * sizeof(Vec3));
+      return;
+    }
+    rows.with_real_type([&]<class T>(T) {
+      for (u64 v = begin; v < end; ++v) to[v] = rows.point<T>(v);
+    });
+  });
 }
 
 void read_primitives(graze_context& c, const graze_view& view, u32 corners, u32 vertex_count, const Name& name,

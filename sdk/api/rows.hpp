@@ -29,10 +29,15 @@ class Rows {
   [[nodiscard]] bool is_wide() const { return view_.type == GRAZE_F64 || view_.type == GRAZE_U32; }
   [[nodiscard]] const Name& name() const { return name_; }
 
+  [[nodiscard]] u64 stride() const { return view_.stride; }
+  [[nodiscard]] const std::byte* start_of(u64 row) const {
+    return static_cast<const std::byte*>(view_.data) + row * view_.stride;
+  }
+
   template <class T>
   [[nodiscard]] T get(u64 row, u32 column) const {
     T value;
-    std::memcpy(&value, static_cast<const std::byte*>(view_.data) + row * view_.stride + column * sizeof(T), sizeof(T));
+    std::memcpy(&value, start_of(row) + column * sizeof(T), sizeof(T));
     return value;
   }
   template <class T>

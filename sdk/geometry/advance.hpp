@@ -62,7 +62,7 @@ template <int K>
 GRAZE_HD GRAZE_OUTLINE double follow(const Polygon<K>& now, const Polygon<K>& later, const Nearest& nearest,
                                      double floor, bool thorough) {
   double share = 0;
-  if (K >= 3 && (thorough || nearest.region == Nearest::kFace)) {
+  if (K >= 3 && (thorough || nearest.region == kOnFace)) {
     share = along_turning(now, later, {now.side(0), later.side(0)}, {now.side(K - 1), later.side(K - 1)}, floor);
   }
   for (int i = 0; i < side_count(K) && share < 1; ++i) {

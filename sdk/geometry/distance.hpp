@@ -24,6 +24,25 @@ GRAZE_HD constexpr int side_count(int corners) { return corners <= 2 ? 1 : corne
 // Bounds the rounding of a height or a distance where coordinates are below 2. See docs/error-bounds.md.
 constexpr double kHeightError = 128 * kRoundoff;
 
+// The regions of a polygon, other than its sides, which count from 0.
+constexpr int kOnFace = -1;
+constexpr int kAtCorner = -2;
+
+namespace distance {
+
+#define GRAZE_REALS GRAZE_HD GRAZE_INLINE
+using Real = double;
+using Truth = bool;
+GRAZE_REALS double real(double value) { return value; }
+GRAZE_REALS bool all(bool truth) { return truth; }
+GRAZE_REALS double Neg(double value) { return -value; }
+GRAZE_REALS double IfThenElse(bool first, double a, double b) { return first ? a : b; }
+GRAZE_REALS bool And(bool a, bool b) { return a && b; }
+GRAZE_REALS bool Or(bool a, bool b) { return a || b; }
+#include "geometry/nearest-inl.hpp"
+
+}  // namespace distance
+
 template <int K>
 struct Polygon {
   Vec3 c[K];
@@ -55,54 +74,26 @@ struct Polygon {
     return result;
   }
 
-  // The unit normal, pointing away from the origin. The second product removes a thin polygon's error along its
-  // long side, which is the error that would spoil a height.
+  [[nodiscard]] GRAZE_HD Vec3 away_from_origin(const Vec3& n) const { return dot(n, c[0]) < 0 ? n * -1.0 : n; }
+
+  // The unit normal, pointing away from the origin.
   [[nodiscard]] GRAZE_HD Vec3 normal() const {
-    const Vec3 e1 = side(0);
-    const Vec3 e2 = side(K - 1);
-    const Vec3& longer = dot(e1, e1) > dot(e2, e2) ? e1 : e2;
-    const Vec3 n = unit(cross(longer, cross(cross(e1, e2), longer)));
-    return dot(n, c[0]) < 0 ? n * -1.0 : n;
+    return away_from_origin(unit(distance::normal_of(side(0), side(K - 1))));
   }
 
   // The unit direction to the line of a side.
-  [[nodiscard]] GRAZE_HD Vec3 towards_side(int i) const {
-    const Vec3 e = side(i);
-    return unit(cross(e, cross(c[i], e)));
-  }
+  [[nodiscard]] GRAZE_HD Vec3 towards_side(int i) const { return unit(distance::across(side(i), c[i])); }
 };
 
 struct Nearest {
-  static constexpr int kFace = -1;
-  static constexpr int kCorner = -2;
-
-  double s, t;      // the point is c[0] + s * (c[1] - c[0]) + t * (c[K - 1] - c[0])
-  int region;       // kFace, kCorner or a side
+  double s, t;      // as in a Foot
+  int region;       // kOnFace, kAtCorner or a side
   double distance;  // to that point: an upper bound
   Vec3 direction;   // unit, or zero when there is none
   double height;    // along `direction`: a lower bound
 };
 
 namespace distance {
-
-// Keeps the nearest point of the boundary if it is nearer than `squared`.
-template <int K>
-GRAZE_HD void search_boundary(const Polygon<K>& polygon, double& squared, Vec3& point, Nearest& nearest) {
-  for (int i = 0; i < side_count(K); ++i) {
-    const Vec3 e = polygon.side(i);
-    const double along = -dot(polygon.c[i], e);
-    const double span = dot(e, e);
-    const double f = along <= 0 ? 0 : along >= span ? 1 : along / span;
-    const Vec3 candidate = f == 1 ? polygon.c[(i + 1) % K] : polygon.c[i] + e * f;
-    const double candidate_squared = dot(candidate, candidate);
-    if (!(candidate_squared < squared)) continue;
-    squared = candidate_squared;
-    point = candidate;
-    nearest.region = f == 0 || f == 1 ? Nearest::kCorner : i;
-    nearest.s = i == 0 ? f : i == K - 1 ? 0 : K == 4 && i == 1 ? 1 : 1 - f;
-    nearest.t = i == 0 ? 0 : i == K - 1 ? 1 - f : i == 1 ? f : 1;
-  }
-}
 
 // Close to the border between two regions, rounding can pick a direction whose height is poor.
 template <int K>
@@ -122,37 +113,10 @@ GRAZE_HD GRAZE_OUTLINE void improve_direction(const Polygon<K>& polygon, Nearest
 // The polygon's coordinates must be below 2.
 template <int K>
 GRAZE_HD Nearest nearest_point(const Polygon<K>& polygon) {
-  Nearest nearest{};
-  Vec3 point{};
-  double squared = kInfinity;
-  bool settled = false;
-  if constexpr (K >= 3) {
-    const Vec3 e1 = polygon.c[1] - polygon.c[0];
-    const Vec3 e2 = polygon.c[K - 1] - polygon.c[0];
-    const Vec3 n = cross(e1, e2);
-    const double area = dot(n, n);
-    const double s_area = dot(cross(e2, polygon.c[0]), n);
-    if (area > 1e-200 && s_area >= 0 && s_area <= area) {
-      // Projecting for t, rather than solving for it, cancels the error of s in a thin polygon.
-      const double s = s_area / area;
-      const Vec3 base = polygon.c[0] + e1 * s;
-      const double t = -dot(base, e2) / dot(e2, e2);
-      if (t >= 0 && t <= (K == 3 ? 1 - s : 1)) {
-        point = base + e2 * t;
-        squared = dot(point, point);
-        nearest.s = s;
-        nearest.t = t;
-        nearest.region = Nearest::kFace;
-        settled = area > 1e-6 * dot(e1, e1) * dot(e2, e2);
-      }
-    }
-  }
-  if (!settled) distance::search_boundary(polygon, squared, point, nearest);
-  nearest.distance = std::sqrt(squared);
-  nearest.direction = nearest.region == Nearest::kFace     ? polygon.normal()
-                      : nearest.region == Nearest::kCorner ? unit(point)
-                                                           : polygon.towards_side(nearest.region);
-  nearest.height = polygon.height(nearest.direction);
+  const distance::Foot foot = distance::foot_on(polygon.c);
+  const Vec3 direction = foot.region == kOnFace ? polygon.away_from_origin(unit(foot.towards)) : unit(foot.towards);
+  Nearest nearest{
+      foot.s, foot.t, static_cast<int>(foot.region), std::sqrt(foot.squared), direction, polygon.height(direction)};
   if (K > 1 && nearest.distance - nearest.height > kHeightError) distance::improve_direction(polygon, nearest);
   return nearest;
 }
@@ -221,6 +185,12 @@ struct Closest {
   double distance;
   double weights[4];
   Vec3 normal;
+
+  template <int K>
+  GRAZE_HD static Closest of(double distance, double s, double t, const Vec3& normal) {
+    if constexpr (K == 4) return {distance, {1 - s, s, 1 - t, t}, normal};
+    return {distance, {1, K == 3 ? greater(1 - s - t, 0.0) : 1 - s, s, K == 3 ? t : 0}, normal};
+  }
 };
 
 template <int K>
@@ -228,15 +198,7 @@ GRAZE_HD Closest closest_points(Polygon<K> polygon) {
   const double scale = normalising_scale(polygon.extent());
   polygon.scale(scale);
   const Nearest nearest = nearest_point(polygon);
-  const double s = nearest.s;
-  const double t = nearest.t;
-  Closest result{nearest.distance / scale, {1, 1 - s, s, 0}, nearest.direction};
-  if constexpr (K == 3) {
-    result.weights[1] = greater(1 - s - t, 0.0);
-    result.weights[3] = t;
-  } else if constexpr (K == 4) {
-    result = {result.distance, {1 - s, s, 1 - t, t}, result.normal};
-  }
+  Closest result = Closest::of<K>(nearest.distance / scale, nearest.s, nearest.t, nearest.direction);
   if (nearest.distance <= kHeightError) {  // touching: any direction across both features
     const Vec3 along = max_norm(polygon.side(0)) > 0 ? polygon.side(0) : polygon.side(K - 1);
     const Vec3 face = K >= 3 ? polygon.normal() : Vec3{};

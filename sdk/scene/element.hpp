@@ -83,7 +83,9 @@ GRAZE_HD inline PairKey intersect_key(ElementId a, int corners_a, ElementId b, i
 
 // A primitive's other two corners, in its winding order.
 GRAZE_HD inline Edge rim_of(const Primitive& p, u32 apex) {
-  const u32 from = p.v[0] == apex ? p.v[1] : p.v[1] == apex ? p.v[2] : p.v[0];
+  const auto where = [](bool condition, u32 value) { return value & (condition ? ~0U : 0U); };  // never a branch
+  const u32 from =
+      p.v[0] ^ where(p.v[0] == apex, p.v[0] ^ p.v[1]) ^ where((p.v[0] != apex) & (p.v[1] == apex), p.v[0] ^ p.v[2]);
   return {{from, p.v[0] ^ p.v[1] ^ p.v[2] ^ apex ^ from}};
 }
 

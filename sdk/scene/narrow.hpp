@@ -150,7 +150,7 @@ GRAZE_HD void for_each_vertex(const SceneView& scene, const PairKey& key, Visit 
   }
 }
 
-GRAZE_HD inline graze_feature feature_record(const SceneView& scene, const PairKey& key, int side) {
+GRAZE_HD GRAZE_INLINE graze_feature feature_record(const SceneView& scene, const PairKey& key, int side) {
   const graze_mesh mesh = scene.bodies[key.body(side)].id;
   const int size = side_size(key.kind(), side);
   if (size != 2) return {mesh, size == 0 ? kNone : key.number(side), kNone};
@@ -158,7 +158,7 @@ GRAZE_HD inline graze_feature feature_record(const SceneView& scene, const PairK
   return {mesh, edge.v[0], edge.v[1]};
 }
 
-GRAZE_HD inline graze_pair pair_record(const SceneView& scene, const Hit& hit) {
+GRAZE_HD GRAZE_INLINE graze_pair pair_record(const SceneView& scene, const Hit& hit) {
   const PairKey key = hit.key();
   return {feature_record(scene, key, 0), feature_record(scene, key, 1), key.kind(),
           static_cast<u32>(hit.b_and_flags & 3)};
@@ -179,14 +179,16 @@ GRAZE_HD inline graze_segment segment_record(const SceneView& scene, const PairK
   return {{from[0], from[1], from[2]}, {to[0], to[1], to[2]}};
 }
 
-GRAZE_HD inline graze_contact contact_record(const SceneView& scene, const Hit& hit, const Rules& rules) {
+template <int K>
+GRAZE_HD GRAZE_INLINE Polygon<K> polygon_at_impact(const SceneView& scene, const Hit& hit) {
+  const Polygon<K> start = Polygon<K>::of(pair_points<K>(scene, hit.key(), 0));
+  return hit.time > 0 ? Polygon<K>::between(start, Polygon<K>::of(pair_points<K>(scene, hit.key(), 1)), hit.time)
+                      : start;
+}
+
+GRAZE_HD GRAZE_INLINE graze_contact contact_record(const SceneView& scene, const Hit& hit, const Rules& rules,
+                                                   const Closest& closest) {
   const PairKey key = hit.key();
-  const Closest closest = with_corners(key.kind(), [&](auto corners) {
-    constexpr int K = decltype(corners)::value;
-    Polygon<K> polygon = Polygon<K>::of(pair_points<K>(scene, key, 0));
-    if (hit.time > 0) polygon = Polygon<K>::between(polygon, Polygon<K>::of(pair_points<K>(scene, key, 1)), hit.time);
-    return closest_points(polygon);
-  });
   const double limit = rules.limit(scene.bodies[key.body(0)], scene.bodies[key.body(1)]);
   const bool within_limit = rules.type == QueryType::proximity || (hit.b_and_flags & GRAZE_PAIR_STARTS_IN_CONTACT) != 0;
   const double* w = closest.weights;
@@ -195,6 +197,12 @@ GRAZE_HD inline graze_contact contact_record(const SceneView& scene, const Hit& 
           within_limit ? lesser(closest.distance, limit) : closest.distance,
           {w[0], w[1], w[2], w[3]},
           {closest.normal[0], closest.normal[1], closest.normal[2]}};
+}
+
+GRAZE_HD inline graze_contact contact_record(const SceneView& scene, const Hit& hit, const Rules& rules) {
+  return contact_record(scene, hit, rules, with_corners(hit.key().kind(), [&](auto corners) {
+                          return closest_points(polygon_at_impact<decltype(corners)::value>(scene, hit));
+                        }));
 }
 
 }  // namespace grz

@@ -1,0 +1,102 @@
+// Contact records, a pair to a lane. The usual pair takes closest_points' own operations in its own order, so its
+// bytes are the same. Any other is left to contact_record.
+
+namespace doubles {
+
+#undef GRAZE_REALS
+#define GRAZE_REALS HWY_INLINE
+
+constexpr hn::CappedTag<double, kWidth / 2> dd;
+constexpr u32 kPairs = hn::MaxLanes(dd);
+using Real = decltype(hn::Zero(dd));
+using Truth = decltype(hn::FirstN(dd, 0));
+
+GRAZE_REALS Real real(double value) { return hn::Set(dd, value); }
+GRAZE_REALS bool all(Truth truth) { return hn::AllTrue(dd, truth); }
+GRAZE_REALS Vector3<Real> operator+(const Vector3<Real>& a, const Vector3<Real>& b) {
+  return {a[0] + b[0], a[1] + b[1], a[2] + b[2]};
+}
+GRAZE_REALS Vector3<Real> operator-(const Vector3<Real>& a, const Vector3<Real>& b) {
+  return {a[0] - b[0], a[1] - b[1], a[2] - b[2]};
+}
+GRAZE_REALS Vector3<Real> operator*(const Vector3<Real>& a, const Real& s) { return {a[0] * s, a[1] * s, a[2] * s}; }
+GRAZE_REALS Real dot(const Vector3<Real>& a, const Vector3<Real>& b) { return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]; }
+GRAZE_REALS Vector3<Real> cross(const Vector3<Real>& a, const Vector3<Real>& b) {
+  return {a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]};
+}
+
+#include "geometry/nearest-inl.hpp"
+
+template <int K>
+struct ContactBlock {
+  static constexpr u32 kSize = 64;
+
+  alignas(64) double corners[K][3][kSize];
+  alignas(64) double distance[kSize];  // negative where the pair is not a usual one
+  alignas(64) double s[kSize];
+  alignas(64) double t[kSize];
+  alignas(64) double normal[3][kSize];
+
+  void put(u32 lane, const Polygon<K>& polygon) {
+    for (int i = 0; i < K; ++i) {
+      for (int k = 0; k < 3; ++k) corners[i][k][lane] = polygon.c[i][k];
+    }
+  }
+
+  HWY_INLINE void solve(u32 first) {
+    Triple c[K];
+    Real extent = real(0);
+    for (int i = 0; i < K; ++i) {
+      for (int k = 0; k < 3; ++k) extent = hn::Max(extent, hn::Abs(c[i][k] = hn::Load(dd, corners[i][k] + first)));
+    }
+    const Real power = hn::And(extent, real(kInfinity));  // only the exponent's bits
+    const Real scale = real(1) / power;
+    for (Triple& corner : c) corner = corner * scale;
+    const Foot foot = foot_on(c);
+    const Real size = dot(foot.towards, foot.towards);
+    Triple direction = foot.towards * (real(1) / hn::Sqrt(size));
+    direction =
+        choose(hn::And(foot.region == real(kOnFace), dot(direction, c[0]) < real(0)), direction * real(-1), direction);
+    Real height = dot(c[0], direction);
+    for (int i = 1; i < K; ++i) height = hn::Min(height, dot(c[i], direction));
+    const Real scaled = hn::Sqrt(foot.squared);
+    const Truth usual = hn::And(hn::And(extent > real(1e-200), size > real(1e-200)),
+                                hn::And(scaled > real(kHeightError), scaled - height <= real(kHeightError)));
+    hn::Store(hn::IfThenElse(usual, scaled * power, real(-1)), dd, distance + first);
+    hn::Store(foot.s, dd, s + first);
+    hn::Store(foot.t, dd, t + first);
+    for (int k = 0; k < 3; ++k) hn::Store(direction[k], dd, normal[k] + first);
+  }
+};
+
+// Writes the records of the first hits, as far as they are of one kind, and returns how many those are.
+template <int K>
+HWY_NOINLINE u32 write_block(const SceneView& scene, const Rules& rules, std::span<const Hit> hits,
+                             graze_contact* out) {
+  ContactBlock<K> block;
+  u32 count = 0;
+  for (; count < lesser<size_t>(hits.size(), block.kSize) && hits[count].key().kind() == hits[0].key().kind(); ++count)
+    prefetch_numbers(scene, hits[count].key());
+  for (u32 i = 0; i < count; ++i) block.put(i, polygon_at_impact<K>(scene, hits[i]));
+  for (u32 i = count; i % kPairs != 0; ++i) block.put(i, {});
+  for (u32 first = 0; first < count; first += kPairs) block.solve(first);
+  for (u32 i = 0; i < count; ++i) {
+    const Vec3 normal{block.normal[0][i], block.normal[1][i], block.normal[2][i]};
+    out[i] = block.distance[i] < 0 ? contact_record(scene, hits[i], rules)
+                                   : contact_record(scene, hits[i], rules,
+                                                    Closest::of<K>(block.distance[i], block.s[i], block.t[i], normal));
+  }
+  return count;
+}
+
+}  // namespace doubles
+
+void write_contacts(const SceneView& scene, const Rules& rules, std::span<const Hit> hits, graze_contact* out) {
+  for (size_t i = 0; i < hits.size();) {
+    switch (hits[i].key().kind()) {
+      case GRAZE_PAIR_EE: i += doubles::write_block<4>(scene, rules, hits.subspan(i), out + i); break;
+      case GRAZE_PAIR_VF: i += doubles::write_block<3>(scene, rules, hits.subspan(i), out + i); break;
+      default: out[i] = contact_record(scene, hits[i], rules), ++i;
+    }
+  }
+}

@@ -1,0 +1,79 @@
+// Where a polygon is nearest to the origin. Reported numbers come from this, so it is written once for a double and for
+// SIMD lanes of them, and has no include guard: it is included inside a namespace that has defined
+//   GRAZE_REALS               the attributes of a function,
+//   Real and Truth            with arithmetic and comparison operators,
+//   Vector3<Real>'s           +, -, *, dot and cross, in the order of operations of vec.hpp,
+//   real, all, and Highway's Neg, IfThenElse, And and Or.
+
+using Triple = Vector3<Real>;
+
+GRAZE_REALS Triple choose(Truth first, const Triple& a, const Triple& b) {
+  return {IfThenElse(first, a[0], b[0]), IfThenElse(first, a[1], b[1]), IfThenElse(first, a[2], b[2])};
+}
+
+// A multiple of the part of `v` that is at right angles to `line`.
+GRAZE_REALS Triple across(const Triple& line, const Triple& v) { return cross(line, cross(v, line)); }
+
+// A normal of two sides. Taking it across the longer removes a thin polygon's error along that side, which is the error
+// that would spoil a height.
+GRAZE_REALS Triple normal_of(const Triple& one, const Triple& other) {
+  return across(choose(dot(one, one) > dot(other, other), one, other), cross(one, other));
+}
+
+struct Foot {
+  Real s, t;       // the point is c[0] + s * (c[1] - c[0]) + t * (c[K - 1] - c[0])
+  Real region;     // kOnFace, kAtCorner or a side
+  Real squared;    // distance
+  Triple towards;  // of any length, and on a face of either sign
+};
+
+// `squared` is infinite where the plane's nearest point is outside the face. `settled` says that it is inside, and that
+// the face is not so thin that a side could be nearer.
+template <int K>
+GRAZE_REALS Foot foot_on_face(const Triple (&c)[K], Truth& settled) {
+  const Triple e1 = c[1] - c[0];
+  const Triple e2 = c[K - 1] - c[0];
+  const Triple n = cross(e1, e2);
+  const Real area = dot(n, n);
+  const Real s_area = dot(cross(e2, c[0]), n);
+  const Real s = s_area / area;
+  // Projecting for t, rather than solving for it, cancels the error of s in a thin polygon.
+  const Triple base = c[0] + e1 * s;
+  const Real t = Neg(dot(base, e2)) / dot(e2, e2);
+  const Triple point = base + e2 * t;
+  const Truth inside = And(And(area > real(1e-200), And(s_area >= real(0), s_area <= area)),
+                           And(t >= real(0), t <= (K == 3 ? real(1) - s : real(1))));
+  settled = And(inside, area > real(1e-6) * dot(e1, e1) * dot(e2, e2));
+  return {s, t, real(kOnFace), IfThenElse(inside, dot(point, point), real(kInfinity)), normal_of(e1, c[0] - c[K - 1])};
+}
+
+// The corners' coordinates must be below 2.
+template <int K>
+GRAZE_REALS Foot foot_on(const Triple (&c)[K]) {
+  const Real zero = real(0);
+  const Real one = real(1);
+  Foot foot{zero, zero, zero, real(kInfinity), c[0]};
+  Truth settled = one < zero;
+  if constexpr (K >= 3) foot = foot_on_face(c, settled);
+  if (all(settled)) return foot;
+  Real least = IfThenElse(settled, zero, foot.squared);
+  Triple line = c[0];
+  for (int i = 0; i < side_count(K); ++i) {
+    const Triple e = c[(i + 1) % K] - c[i];
+    const Real along = Neg(dot(c[i], e));
+    const Real span = dot(e, e);
+    const Real f = IfThenElse(along <= zero, zero, IfThenElse(along >= span, one, along / span));
+    const Triple point = choose(f == one, c[(i + 1) % K], c[i] + e * f);
+    const Truth nearer = dot(point, point) < least;
+    const Truth at_corner = Or(f == zero, f == one);
+    least = IfThenElse(nearer, dot(point, point), least);
+    foot.s = IfThenElse(nearer, i == 0 ? f : i == K - 1 ? zero : K == 4 && i == 1 ? one : one - f, foot.s);
+    foot.t = IfThenElse(nearer, i == 0 ? zero : i == K - 1 ? one - f : i == 1 ? f : one, foot.t);
+    foot.region = IfThenElse(nearer, IfThenElse(at_corner, real(kAtCorner), real(i)), foot.region);
+    foot.towards = choose(nearer, choose(at_corner, point, c[i]), foot.towards);
+    line = choose(nearer, e, line);
+  }
+  foot.squared = IfThenElse(settled, foot.squared, least);
+  foot.towards = choose(foot.region >= zero, across(line, foot.towards), foot.towards);
+  return foot;
+}
