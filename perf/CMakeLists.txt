@@ -18,7 +18,7 @@ target_link_libraries(graze_perf PRIVATE graze_scenes graze::graze benchmark::be
 
 set(GRAZE_IPCTK "" CACHE PATH "The site-packages folder that has ipctk")
 if(GRAZE_IPCTK)
-  add_library(graze_ipctk MODULE EXCLUDE_FROM_ALL ipc_toolkit/all_pairs.cpp)
+  add_library(graze_ipctk MODULE EXCLUDE_FROM_ALL ipc_toolkit/loops.cpp)
   target_include_directories(graze_ipctk SYSTEM PRIVATE ipc_toolkit/include ${GRAZE_IPCTK})
   target_link_libraries(graze_ipctk PRIVATE Eigen3::Eigen spdlog::spdlog)
 endif()

@@ -2,7 +2,7 @@
 
     solver_peer.py LIBRARY_FOLDER DATA THREADS OUT.json [--tight]
 
-ipc-toolkit's module has no call that gives every pair's time of impact, so ipc_toolkit/all_pairs.cpp is that loop.
+ipc-toolkit's module has no call that gives only every pair's distance or time, so ipc_toolkit/loops.cpp has those.
 With --tight it also times one frame of Tight Inclusion, which takes minutes.
 """
 
@@ -76,15 +76,16 @@ def peer_frames(
     loop.ipc_open.restype = POINTER
     arrays: list[NDArray[Any]] = [*at, edges, faces]
     t0, t1, edge_data, face_data = (POINTER(array.ctypes.data) for array in arrays)
-    scene = POINTER(loop.ipc_open(t0, t1, len(at[0]), edge_data, len(edges), face_data, len(faces)))
+    scene = POINTER(loop.ipc_open(t0, t1, len(at[0]), edge_data, len(edges), face_data, len(faces), threads))
     collisions = ipctk.NormalCollisions()
     broad, additive = ipctk.LBVH(), ipctk.AdditiveCCD()  # LBVH is its fastest broad phase on these scenes
     step = ipctk.compute_collision_free_stepsize
     return {
-        "proximity/ipctk": lambda start: collisions.build(mesh, at[start], distance, 0, broad),
+        "proximity/ipctk": lambda start: loop.ipc_proximity(scene, start, ctypes.c_double(distance)),
+        "proximity/ipctk-collisions": lambda start: collisions.build(mesh, at[start], distance, 0, broad),
         "earliest/ipctk": lambda start: step(mesh, at[start], at[1 - start], 0, broad, additive),
-        "all-pairs/ipctk": lambda start: loop.ipc_all_pairs(scene, start, threads, 0),
-        "all-pairs/tight-inclusion": lambda start: loop.ipc_all_pairs(scene, start, threads, 1),
+        "all-pairs/ipctk": lambda start: loop.ipc_all_pairs(scene, start, 0),
+        "all-pairs/tight-inclusion": lambda start: loop.ipc_all_pairs(scene, start, 1),
     }
 
 
@@ -107,17 +108,19 @@ def time_scene(libraries: Path, folder: Path, threads: int) -> dict[str, float]:
         "earliest/graze": graze.frame("graze_ccd", EARLIEST, 0),
     }
     peers = peer_frames(libraries, threads, frames, faces, distance)
-    peers["proximity/ipctk"](0)  # starts its threads
+    if peers["proximity/ipctk"](0) != ours["proximity/graze"](0):  # which also starts the threads
+        print(f"{folder.name}: the two count different numbers of near pairs", file=sys.stderr)
     times: dict[str, list[float]] = {name: [] for name in ours | peers}
-    for start in (0, 1):
-        for name, frame in ours.items():
-            frame(start)  # the peer has just emptied the caches
-            times[name].append(milliseconds(frame, (1 - start, start) * 2))
-        for name, frame in peers.items():
-            if "tight" not in name or (start == 0 and "--tight" in sys.argv):
-                times[name].append(milliseconds(frame, (start,) * (3 if "proximity" in name else 1)))
+    for work, turns in {"proximity": 7, "all-pairs": 1, "earliest": 1}.items():
+        for _ in range(turns):
+            for name, frame in (ours | peers).items():
+                if not name.startswith(work) or ("tight" in name and "--tight" not in sys.argv):
+                    continue
+                if name in ours or work == "proximity":
+                    frame(1)  # the other has just emptied the caches
+                times[name].append(milliseconds(frame, (0,) if "tight" in name else (0, 1) * (1 + (name in ours))))
     graze.api.graze_destroy(graze.context)
-    return {name: statistics.mean(values) for name, values in times.items() if values}
+    return {name: statistics.median(values) for name, values in times.items() if values}
 
 
 def main() -> None:
