@@ -104,11 +104,11 @@ void CpuBackend::sort_hits() {
     numbers_before_.assign(size_t{scene_.body_count} + 1, 0);
     for (u32 body = 0; body < scene_.body_count; ++body) {
       const GeometryView& mesh = scene_.geometry(body);
-      numbers_before_[body + 1] = numbers_before_[body] + greater(mesh.vertex_count, 3 * mesh.primitive_count);
+      numbers_before_[body + 1] = numbers_before_[body] + greater(mesh.vertex_count, 3 * mesh.primitive_count) + 1;
     }
     numbered_ = services_.scene.restructured();
   }
-  sorter_.sort(services_.executor, harvest_.hits, numbers_before_);
+  sorter_.sort(kernels_, services_.executor, harvest_.hits, numbers_before_);
 }
 
 void CpuBackend::write_records(graze_result& result) {

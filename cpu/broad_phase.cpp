@@ -61,7 +61,7 @@ std::span<const graze_index_pair> CpuBackend::overlapping_boxes(std::span<const 
   gather(stats);
   stats.search_ms = stopwatch.lap();
   const u64 before[] = {0, boxes.size()};
-  sorter_.sort(services_.executor, harvest_.hits, before);
+  sorter_.sort(kernels_, services_.executor, harvest_.hits, before);
   index_pairs_.reset_with_headroom(harvest_.hits.size());
   services_.executor.for_each(index_pairs_.size(), 16384, [&](u64 i) {
     const PairKey key = harvest_.hits[i].key();

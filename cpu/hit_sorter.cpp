@@ -1,69 +1,87 @@
 #include "cpu/hit_sorter.hpp"
 
 #include <bit>
+#include <numeric>
 
 namespace grz::cpu {
 namespace {
 
 constexpr u64 kBuckets = 2048;
-constexpr size_t kFew = 4096;
 
+// Numbers that rise with a hit's sides.
 struct Ranking {
   std::span<const u64> before;
 
   u64 operator()(const Hit& hit) const {
-    const PairKey key{hit.a, 0};
+    const PairKey key = hit.key();
     return key.kind() * before.back() + before[key.body(0)] + key.number(0);
   }
+  [[nodiscard]] u64 of_second_side(const Hit& hit) const { return before[hit.key().body(1)] + hit.key().number(1); }
 };
 
 // The least shift that takes `largest` below `buckets`, a power of two.
 int shift_for(u64 largest, u64 buckets) { return static_cast<int>(std::bit_width(largest / buckets)); }
 
-void sort_bucket(std::span<const Hit> from, Hit* to, const Ranking& rank) {
-  constexpr size_t kShortRun = 24;
+// For ranks from `low` to `high`. It fails if the hits are too many, too crowded or too far apart.
+GRAZE_OUTLINE bool sort_in_bins(const Kernels& kernels, std::span<const Hit> from, Hit* to, Ranking rank, u64 low,
+                                u64 high) {
+  constexpr u16 kFullestBin = 512;
+  const auto second_bits = static_cast<int>(std::bit_width(rank.before.back()));
+  if (from.size() > BinnedKeys::kMostHits || std::bit_width(high - low) + second_bits > 62) return false;
+  BinnedKeys keys;
+  const int shift = shift_for(high - low, lesser<u64>(std::bit_ceil(from.size()), BinnedKeys::kMostBins));
+  const u64 bins = ((high - low) >> shift) + 1;
+  keys.bin_shift = second_bits + shift;
+  std::fill_n(keys.bin_first, bins + 1, 0);
+  for (size_t i = 0; i < from.size(); ++i) {
+    keys.of_hit[i] = static_cast<std::int64_t>((rank(from[i]) - low) << second_bits | rank.of_second_side(from[i]));
+    ++keys.bin_first[keys.of_hit[i] >> keys.bin_shift];
+  }
+  u16 fullest = 0;
+  for (u64 bin = 0; bin < bins; ++bin) fullest = greater(fullest, keys.bin_first[bin]);
+  if (fullest > kFullestBin) return false;
+  std::partial_sum(keys.bin_first, keys.bin_first + bins + 1, keys.bin_first);
+  for (size_t i = 0; i < from.size(); ++i)
+    keys.binned[--keys.bin_first[keys.of_hit[i] >> keys.bin_shift]] = keys.of_hit[i];
+  std::fill_n(keys.binned + from.size(), kWidth, INT64_MAX);
+  kernels.place_hits(keys, from, to);
+  return true;
+}
+
+// Halves the range of ranks until the bins can take it.
+void sort_bucket(const Kernels& kernels, std::span<Hit> from, Hit* to, Ranking rank) {
   if (from.empty()) return;
-  u64 low = UINT64_MAX;
-  u64 high = 0;
+  Hit least = from[0];
+  Hit greatest = from[0];
   for (const Hit& hit : from) {
-    low = lesser(low, rank(hit));
-    high = greater(high, rank(hit));
+    least.a = lesser(least.a, hit.a);
+    greatest.a = greater(greatest.a, hit.a);
   }
-  const u64 buckets = lesser(std::bit_ceil(2 * from.size()), kBuckets);
-  const int shift = shift_for(high - low, buckets);
-  size_t next[kBuckets];
-  std::fill_n(next, buckets, 0);
-  for (const Hit& hit : from) ++next[(rank(hit) - low) >> shift];
-  size_t total = 0;
-  size_t longest = 0;
-  for (u64 b = 0; b < buckets; ++b) {
-    longest = greater(longest, next[b]);
-    total += std::exchange(next[b], total);
+  if (sort_in_bins(kernels, from, to, rank, rank(least), rank(greatest))) return;
+  if (least.a == greatest.a) return std::sort(to, std::copy(from.begin(), from.end(), to));
+  const u64 middle = std::midpoint(rank(least), rank(greatest));
+  size_t lower = 0;
+  for (size_t i = 0; i < from.size(); ++i) {
+    const Hit hit = from[i];
+    from[lower] = to[i - lower] = hit;
+    lower += rank(hit) <= middle ? 1 : 0;
   }
-  for (const Hit& hit : from) to[next[(rank(hit) - low) >> shift]++] = hit;
-  for (u64 b = 0; b < buckets && longest > kShortRun; ++b) {
-    const size_t begin = b == 0 ? 0 : next[b - 1];
-    if (next[b] - begin > kShortRun) std::sort(to + begin, to + next[b]);
-  }
-  for (size_t i = 1; i < from.size(); ++i) {
-    const Hit hit = to[i];
-    size_t place = i;
-    for (; place > 0 && hit < to[place - 1]; --place) to[place] = to[place - 1];
-    to[place] = hit;
-  }
+  std::copy_n(to, from.size() - lower, from.data() + lower);
+  sort_bucket(kernels, from.first(lower), to, rank);
+  sort_bucket(kernels, from.subspan(lower), to + lower, rank);
 }
 
 }  // namespace
 
-void HitSorter::sort(Executor& executor, Array<Hit>& hits, std::span<const u64> before) {
+void HitSorter::sort(const Kernels& kernels, Executor& executor, Array<Hit>& hits, std::span<const u64> before) {
   const Ranking rank{before};
   const size_t count = hits.size();
   scratch_.reset_with_headroom(count);
   const u64 parts = executor.workers();
   counts_.reset(parts * kBuckets);
-  if (count <= kFew) {
+  if (count <= BinnedKeys::kMostHits) {
     std::copy(hits.begin(), hits.end(), scratch_.begin());
-    return sort_bucket(scratch_, hits.data(), rank);
+    return sort_bucket(kernels, scratch_, hits.data(), rank);
   }
   const int shift = shift_for((GRAZE_PAIR_MESHES + 1) * before.back(), kBuckets);
   const auto part_of = [&](u64 part) {
@@ -83,7 +101,7 @@ void HitSorter::sort(Executor& executor, Array<Hit>& hits, std::span<const u64> 
   const size_t* ends = &counts_[(parts - 1) * kBuckets];
   executor.for_each(kBuckets, 4, [&](u64 bucket) {
     const size_t begin = bucket == 0 ? 0 : ends[bucket - 1];
-    sort_bucket({scratch_.data() + begin, scratch_.data() + ends[bucket]}, hits.data() + begin, rank);
+    sort_bucket(kernels, {scratch_.data() + begin, scratch_.data() + ends[bucket]}, hits.data() + begin, rank);
   });
 }
 

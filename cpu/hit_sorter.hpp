@@ -2,8 +2,7 @@
 // bucket while it is in cache.
 #pragma once
 
-#include "scene/executor.hpp"
-#include "scene/narrow.hpp"
+#include "cpu/kernels.hpp"
 
 namespace grz::cpu {
 
@@ -11,8 +10,8 @@ class HitSorter {
  public:
   explicit HitSorter(Memory& memory) : scratch_(memory), counts_(memory) {}
 
-  // before[body] + number must rise with a hit's first side, and stay below before.back().
-  void sort(Executor& executor, Array<Hit>& hits, std::span<const u64> before);
+  // No two hits are alike. before[body] + number must rise with each side, and stay below before.back().
+  void sort(const Kernels& kernels, Executor& executor, Array<Hit>& hits, std::span<const u64> before);
 
   [[nodiscard]] size_t bytes() const { return scratch_.bytes() + counts_.bytes(); }
 

@@ -29,6 +29,7 @@ namespace {
 #include "cpu/simd/fans-inl.hpp"
 #include "cpu/simd/flat-inl.hpp"
 #include "cpu/simd/refit-inl.hpp"
+#include "cpu/simd/sort-inl.hpp"
 #include "cpu/simd/walk-inl.hpp"
 // clang-format on
 
@@ -37,8 +38,8 @@ const Kernels* kernels() {
                                : HWY_TARGET == HWY_AVX2 ? GRAZE_SIMD_AVX2
                                : HWY_TARGET == HWY_SSE4 ? GRAZE_SIMD_SSE4
                                                         : GRAZE_SIMD_BASELINE;
-  static constexpr Kernels kTable{kSimd, place,          refit_patches, enclose, test_fans, walk, collide,
-                                  drain, write_contacts, test_tile,     weigh,   join,      sweep};
+  static constexpr Kernels kTable{kSimd, place,      refit_patches,  enclose,   test_fans, walk, collide,
+                                  drain, place_hits, write_contacts, test_tile, weigh,     join, sweep};
   return &kTable;
 }
 

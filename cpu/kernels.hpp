@@ -62,6 +62,17 @@ struct alignas(64) BallBlock {
   float radius[kWidth];
 };
 
+// The keys of a few hits, which have been counted into bins by their top bits.
+struct BinnedKeys {
+  static constexpr u32 kMostHits = 4096;
+  static constexpr u32 kMostBins = 2048;
+
+  std::int64_t of_hit[kMostHits];
+  std::int64_t binned[kMostHits + kWidth];  // and then kWidth of the greatest key
+  u16 bin_first[kMostBins + 1];
+  int bin_shift;
+};
+
 constexpr u32 kTile = 512;  // boxes along a side of a tile of the stream method
 
 struct Kernels {
@@ -85,6 +96,8 @@ struct Kernels {
   void (*collide)(const Side& a, const Side& b, const PairBatch& pairs, Worker& worker);
   // Filters the worker's queues, and hands what is left to the narrow phase.
   void (*drain)(Worker& worker, u32 queue);
+  // Writes the hits in the order of their keys, which all differ.
+  void (*place_hits)(const BinnedKeys& keys, std::span<const Hit> from, Hit* to);
   // out[i] = contact_record(scene, hits[i], rules)
   void (*write_contacts)(const SceneView& scene, const Rules& rules, std::span<const Hit> hits, graze_contact* out);
 

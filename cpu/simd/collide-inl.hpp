@@ -128,55 +128,72 @@ class Collider {
     }
   }
 
-  // With kHostFirst the host's feature is side a of each pair. With kOrdered the two lists are one.
+  // The guests' features that meet some of a run of the host's, each with a bit for those.
+  template <int G>
+  struct Meetings {
+    u32 row[kMostGuests * FeatureList<G>::kMost + 1];
+    u32 bits[kMostGuests * FeatureList<G>::kMost + 1];
+  };
+
+  // Returns how many there are. With kOrdered the two lists are one.
+  template <u32 kRun, bool kOrdered, int H, int G>
+  static HWY_INLINE size_t meet(const HostFeatures<T, H>& hosts, u32 first, const GuestFeatures<T, G>& guests, u32 rows,
+                                Meetings<G>& meetings) {
+    CellBoxes<T> many[kRun / kLanes];
+    Ints lane_bits[kRun / kLanes];
+    for (u32 part = 0; part < kRun / kLanes; ++part) {
+      for (int t = 0; t < T; ++t) {
+        many[part].lo[t] = load(hosts.lo[t] + first + part * kLanes);
+        many[part].hi[t] = load(hosts.hi[t] + first + part * kLanes);
+      }
+      lane_bits[part] = load(hosts.lane_bits + first + part * kLanes);
+    }
+    size_t count = 0;
+    for (size_t row = 0; row < rows; ++row) {
+      CellBoxes<T> one;
+      for (int t = 0; t < T; ++t) {
+        one.lo[t] = splat_int(guests.lo[t][row]);
+        one.hi[t] = splat_int(guests.hi[t][row]);
+      }
+      const Ints own_bits = splat_int(guests.lane_bits[row]);
+      u32 bits = 0;
+      for (u32 part = 0; part < kRun / kLanes; ++part)
+        bits |= bits_of(as_mask(hn::OrAnd(apart(one, many[part]), lane_bits[part], own_bits) == hn::Zero(di)))
+                << part * kLanes;
+      if constexpr (kOrdered) bits &= static_cast<u32>(~u64{1} << ((guests.words[row] & 0xffff) >> 4 * G) >> first);
+      meetings.row[count] = static_cast<u32>(row);
+      meetings.bits[count] = bits;
+      count += bits != 0 ? 1 : 0;
+    }
+    return count;
+  }
+
+  // With kHostFirst the host's feature is side a of each pair.
   template <bool kHostFirst, bool kOrdered, int H, int G>
   HWY_NOINLINE void pair_up(const HostFeatures<T, H>& hosts, const GuestFeatures<T, G>& guests, u32 guest_count) {
-    constexpr u32 kMostRows = kMostGuests * FeatureList<G>::kMost;
-    alignas(64) u32 found[kMostRows * kWidth + kWidth];
-    u32 found_before[kMostRows + 1];  // by row
-    const u32 rows = guests.before[guest_count];
-    for (u32 block = 0; block < hosts.count; block += kWidth) {
-      constexpr u32 kParts = kWidth / kLanes;
-      CellBoxes<T> many[kParts];
-      Ints words[kParts];
-      Ints lane_bits[kParts];
-      for (u32 part = 0; part < kParts; ++part) {
-        const u32 first = block + part * kLanes;
-        for (int t = 0; t < T; ++t) {
-          many[part].lo[t] = load(hosts.lo[t] + first);
-          many[part].hi[t] = load(hosts.hi[t] + first);
-        }
-        words[part] = kHostFirst ? hn::ShiftLeft<16>(load(hosts.words + first)) : load(hosts.words + first);
-        lane_bits[part] = load(hosts.lane_bits + first);
-      }
-      size_t count = 0;
-      for (size_t row = 0; row < rows; ++row) {
-        found_before[row] = static_cast<u32>(count);
-        CellBoxes<T> one;
-        for (int t = 0; t < T; ++t) {
-          one.lo[t] = splat_int(guests.lo[t][row]);
-          one.hi[t] = splat_int(guests.hi[t][row]);
-        }
-        const Ints word = splat_int(guests.words[row]);
-        const Ints bits = splat_int(guests.lane_bits[row]);
-        for (u32 part = 0; part < kParts; ++part) {
-          auto keep = hn::OrAnd(apart(one, many[part]), lane_bits[part], bits) == hn::Zero(di);
-          if constexpr (kOrdered) keep = hn::And(keep, word < words[part]);  // a word's place is its top bits
-          store_kept(hn::Or(words[part], kHostFirst ? word : hn::ShiftLeft<16>(word)), as_mask(keep), found + count);
-          count += hn::CountTrue(di, keep);
-        }
-      }
-      found_before[rows] = static_cast<u32>(count);
+    constexpr u32 kRun = HostFeatures<T, H>::kRun;
+    for (u32 first = 0; first < hosts.count; first += kRun) {
+      Meetings<G> meetings;
+      const size_t count = meet<kRun, kOrdered>(hosts, first, guests, guests.before[guest_count], meetings);
+      alignas(64) u32 found[kMostGuests * FeatureList<G>::kMost * kRun + kWidth];
+      u32 ends[kMostGuests];
+      u32 size = 0;
       u32 with_pairs = 0;
-      HWY_UNROLL(1)
-      for (u32 g = 0, passed = 0; g < guest_count; ++g) {
-        const u32 before_next = found_before[guests.before[g + 1]];
-        with_pairs |= (std::exchange(passed, before_next) < before_next ? 1U : 0U) << g;
+      for (size_t i = 0; i < count; ++i) {
+        const u32 word = guests.words[meetings.row[i]];
+        const Ints of_guest = splat_int(kHostFirst ? word & 0xffff : word << 16);
+        for (u32 part = 0; part < kRun; part += kLanes) {
+          const Ints of_host = load(hosts.words + first + part);
+          const u32 bits = meetings.bits[i] >> part & ((1U << kLanes) - 1);
+          store_kept(hn::Or(kHostFirst ? hn::ShiftLeft<16>(of_host) : of_host, of_guest), bits, found + size);
+          size += static_cast<u32>(std::popcount(bits));
+        }
+        ends[word >> 16] = size;
+        with_pairs |= 1U << (word >> 16);
       }
-      for (; with_pairs != 0; with_pairs &= with_pairs - 1) {
+      for (u32 begin = 0; with_pairs != 0; with_pairs &= with_pairs - 1) {
         const int g = std::countr_zero(with_pairs);
-        const std::span<const u32> pairs(found + found_before[guests.before[g]],
-                                         found + found_before[guests.before[g + 1]]);
+        const std::span<const u32> pairs(found + std::exchange(begin, ends[g]), found + ends[g]);
         if constexpr (kHostFirst) {
           enqueue<H, G>(0, host_, hosts.numbers, guests_[g], guests.numbers[g], pairs);
         } else {

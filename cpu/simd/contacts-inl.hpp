@@ -29,7 +29,7 @@ GRAZE_REALS Vector3<Real> cross(const Vector3<Real>& a, const Vector3<Real>& b) 
 
 template <int K>
 struct ContactBlock {
-  static constexpr u32 kSize = 64;
+  static constexpr u32 kSize = 128;
 
   alignas(64) double corners[K][3][kSize];
   alignas(64) double distance[kSize];  // negative where the pair is not a usual one
@@ -71,20 +71,33 @@ struct ContactBlock {
 
 // Writes the records of the first hits, as far as they are of one kind, and returns how many those are.
 template <int K>
-HWY_NOINLINE u32 write_block(const SceneView& scene, const Rules& rules, std::span<const Hit> hits,
+HWY_NOINLINE u32 write_block(const SceneView& shared_scene, const Rules& shared_rules, std::span<const Hit> hits,
                              graze_contact* out) {
+  constexpr u64 kKind = K == 4 ? GRAZE_PAIR_EE : GRAZE_PAIR_VF;
+  const SceneView scene = shared_scene;  // copies, which no store can change
+  const Rules rules = shared_rules;
+  const auto hit_at = [&](u32 i) {  // with a kind that the compiler knows
+    return Hit{(hits[i].a & ~u64{0} >> 3) | kKind << 61, hits[i].b_and_flags, hits[i].time};
+  };
   ContactBlock<K> block;
   u32 count = 0;
-  for (; count < lesser<size_t>(hits.size(), block.kSize) && hits[count].key().kind() == hits[0].key().kind(); ++count)
-    prefetch_numbers(scene, hits[count].key());
-  for (u32 i = 0; i < count; ++i) block.put(i, polygon_at_impact<K>(scene, hits[i]));
+  for (; count < lesser<size_t>(hits.size(), block.kSize) && hits[count].key().kind() == kKind; ++count)
+    prefetch_numbers(scene, hit_at(count).key());
+  for (u32 i = 0; i < count; ++i) block.put(i, polygon_at_impact<K>(scene, hit_at(i)));
   for (u32 i = count; i % kPairs != 0; ++i) block.put(i, {});
-  for (u32 first = 0; first < count; first += kPairs) block.solve(first);
+  for (u32 first = 0; first < count; first += kPairs) {
+    for (u32 i = first; i < lesser(first + kPairs, count); ++i) {
+      hwy::Prefetch(&out[i].pair);
+      hwy::Prefetch(&out[i].weights[1]);
+    }
+    block.solve(first);
+  }
   for (u32 i = 0; i < count; ++i) {
     const Vec3 normal{block.normal[0][i], block.normal[1][i], block.normal[2][i]};
-    out[i] = block.distance[i] < 0 ? contact_record(scene, hits[i], rules)
-                                   : contact_record(scene, hits[i], rules,
-                                                    Closest::of<K>(block.distance[i], block.s[i], block.t[i], normal));
+    out[i] = contact_record(scene, hit_at(i), rules, Closest::of<K>(block.distance[i], block.s[i], block.t[i], normal));
+  }
+  for (u32 i = 0; i < count; ++i) {
+    if (block.distance[i] < 0) out[i] = contact_record(shared_scene, hits[i], shared_rules);
   }
   return count;
 }

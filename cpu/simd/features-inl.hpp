@@ -98,7 +98,9 @@ struct LaidOut {
 };
 
 template <int T, int C>
-struct HostFeatures : LaidOut<T, FeatureList<C>::kMost> {
+struct HostFeatures : LaidOut<T, C == 2 ? 4 * kWidth : kWidth> {
+  static constexpr u32 kRun = C == 2 ? 2 * kWidth : kWidth;  // tested at once; few patches have more edges
+
   const u32* numbers;
   u32 count;
 
@@ -106,8 +108,8 @@ struct HostFeatures : LaidOut<T, FeatureList<C>::kMost> {
                           const VertexTable& lane_bit) {
     numbers = list.numbers;
     count = list.count;
-    for (u32 first = 0; first < ceil_div(list.count, kWidth) * kWidth; first += kLanes) {
-      const Ints word = load(list.words + first);
+    for (u32 first = 0; first < ceil_div(list.count, kRun) * kRun; first += kLanes) {
+      const Ints word = load(list.words + (first < list.kMost ? first : 0));
       const CellBoxes<T> boxes = boxes_of<T, C>(word, low, high);
       for (int t = 0; t < T; ++t) {
         store(boxes.lo[t], this->lo[t] + first);
@@ -121,7 +123,7 @@ struct HostFeatures : LaidOut<T, FeatureList<C>::kMost> {
 
 constexpr u32 kMostGuests = 12;
 
-// The features of a party of guests that reach the host, in one list.
+// The features of a party of guests that reach the host, in one list. A word has its guest in its upper half.
 template <int T, int C>
 struct GuestFeatures : LaidOut<T, (kMostGuests + 2) * FeatureList<C>::kMost> {
   u32 before[kMostGuests + 1] = {};  // by guest
@@ -144,7 +146,7 @@ struct GuestFeatures : LaidOut<T, (kMostGuests + 2) * FeatureList<C>::kMost> {
         store_kept(boxes.lo[t], keep, this->lo[t] + end);
         store_kept(boxes.hi[t], keep, this->hi[t] + end);
       }
-      store_kept(word, keep, this->words + end);
+      store_kept(hn::Or(word, splat_int(guest << 16)), keep, this->words + end);
       end += count_of(keep);
     }
     numbers[guest] = list.numbers;

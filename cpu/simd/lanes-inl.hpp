@@ -37,10 +37,13 @@ GRAZE_LANES bool any(Mask mask) { return !hn::AllFalse(df, mask); }
 GRAZE_LANES u32 count_of(Mask mask) { return static_cast<u32>(hn::CountTrue(df, mask)); }
 
 GRAZE_LANES u32 bits_of(Mask mask) {
+#if HWY_TARGET == HWY_AVX3
+  return mask.raw;
+#else
   u8 bytes[8] = {};
   hn::StoreMaskBits(df, mask, bytes);
-  if constexpr (kLanes <= 8) return bytes[0];
-  return bytes[0] | u32{bytes[1]} << 8;
+  return bytes[0];
+#endif
 }
 
 // For each mask of a narrow register, the lanes that it keeps. Highway 1.0 has such a table too, but GCC copies that
@@ -68,6 +71,14 @@ GRAZE_LANES Lanes kept(Lanes value, Mask keep) {
 // Writes a whole register. Compressing straight to memory is slow on AMD's processors.
 GRAZE_LANES void store_kept(Ints value, Mask keep, u32* to) {
   store(hn::BitCast(di, kept(hn::BitCast(df, value), keep)), to);
+}
+
+GRAZE_LANES void store_kept(Ints value, u32 keep, u32* to) {
+#if HWY_TARGET == HWY_AVX3
+  store_kept(value, Mask{static_cast<u16>(keep)}, to);
+#else
+  store(hn::TableLookupLanes(value, hn::SetTableIndices(di, kKeptLanes.of[keep])), to);
+#endif
 }
 
 // table[index], for a table of kWidth. Only the lowest four bits of an index count.
