@@ -14,4 +14,8 @@ set_source_files_properties(kernels.cpp PROPERTIES COMPILE_DEFINITIONS
   "HWY_DISABLED_TARGETS=(~(${targets}|HWY_NEON|HWY_EMU128|HWY_SCALAR));TOOLCHAIN_MISS_SYS_AUXV_H")
 if(GRAZE_SANITIZE MATCHES "fuzzer")
   set_source_files_properties(kernels.cpp PROPERTIES COMPILE_OPTIONS -O0)
+elseif(GRAZE_SANITIZE MATCHES "address")
+  # These checks put every register's worth in memory, which takes minutes to compile. The fuzzers keep them.
+  set_source_files_properties(kernels.cpp PROPERTIES COMPILE_OPTIONS
+    "-fno-sanitize-address-use-after-scope;-fno-sanitize=null,alignment,object-size,pointer-overflow")
 endif()

@@ -21,6 +21,7 @@ namespace {
 // Each uses some of those above it.
 // clang-format off
 #include "cpu/simd/lanes-inl.hpp"
+#include "cpu/simd/boxes-inl.hpp"
 #include "cpu/simd/grid-inl.hpp"
 #include "cpu/simd/features-inl.hpp"
 #include "cpu/simd/collide-inl.hpp"

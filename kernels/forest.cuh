@@ -7,6 +7,7 @@
 
 #include <bit>
 
+#include "kernels/box_planes.cuh"
 #include "kernels/search.cuh"
 #include "scene/decay.hpp"
 

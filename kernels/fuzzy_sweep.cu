@@ -1,5 +1,6 @@
 // The fuzzy-sweep method, after Mainzer and Zachmann, "Collision Detection Based on Fuzzy Scene Subdivision". Every GPU
 // finds the same clusters, and sweeps those whose number is its own modulo the number of GPUs.
+#include "kernels/box_planes.cuh"
 #include "kernels/clusters.cuh"
 
 namespace grz::gpu {

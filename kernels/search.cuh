@@ -3,15 +3,9 @@
 
 #include "kernels/cub.hpp"
 #include "kernels/mirror.hpp"
-#include "kernels/simt.cuh"
-#include "scene/element.hpp"
+#include "kernels/queues.cuh"
 
 namespace grz::gpu {
-
-// A pair of elements, or of tree nodes.
-struct alignas(16) Candidate {
-  ElementId a, b;
-};
 
 // bvh: the work at the level where the descent began, and at the one below.
 struct EntryCounts {
@@ -74,53 +68,6 @@ struct Part {
   [[nodiscard]] GRAZE_HD u64 begin(u64 total) const { return device.begin(total) + piece.begin(size(total)); }
   [[nodiscard]] GRAZE_HD u64 end(u64 total) const { return device.begin(total) + piece.end(size(total)); }
   [[nodiscard]] GRAZE_HD u64 size(u64 total) const { return device.end(total) - device.begin(total); }  // of the share
-};
-
-// Two buffers that the stages pass pairs back and forth in. A pair is 16 bytes at every stage.
-class Queues {
- public:
-  explicit Queues(Device& device) : device_(device), buffers_(device), counts_(device) {}
-
-  [[nodiscard]] u64 capacity() const { return buffers_.capacity() / 2; }
-  // Grows towards `wanted`, as far as a quarter of the memory that is left and a fixed ceiling allow.
-  void grow(u64 wanted) {
-    constexpr u64 kLeast = 64;
-    constexpr u64 kMost = u64{1} << 23;
-    const u64 allowed = clamped<u64>((device_.room() / sizeof(Candidate) / 2 + capacity()) / 4, kLeast, kMost);
-    buffers_.reserve(2 * clamped(wanted, kLeast, allowed));
-  }
-
-  // Returns whether the queues held `longest`. If not, they grow, or else the work is cut into more `pieces`.
-  bool fit(u64 longest, u32& pieces) {
-    constexpr u32 kMostPieces = 1U << 16;
-    if (longest <= capacity()) {
-      if (longest < capacity() / 8) pieces = greater(pieces / 2, 1U);
-      return true;
-    }
-    grow(2 * longest);
-    if (longest <= capacity()) return false;
-    if (pieces == kMostPieces)
-      fail(GRAZE_ERROR_OUT_OF_MEMORY, "the memory limit is too low for even a small piece of this query");
-    pieces = static_cast<u32>(lesser<u64>(pieces * ceil_div(longest + longest / 2, capacity()), kMostPieces));
-    return false;
-  }
-
-  // An empty queue in the buffer that the last one is not in.
-  template <class T>
-  Queue<T> next(Count* longest) {
-    static_assert(sizeof(T) == sizeof(Candidate));
-    constexpr u32 kCounts = 64;  // cleared half at a time, since the last queue's count is still in use
-    const u32 count = made_ % kCounts;
-    if (count % (kCounts / 2) == 0) device_.fill(counts_.reserve(kCounts) + count, 0, kCounts / 2 * sizeof(Count));
-    return {reinterpret_cast<T*>(buffers_.data() + made_++ % 2 * capacity()), counts_.data() + count, longest,
-            capacity()};
-  }
-
- private:
-  Device& device_;
-  DeviceArray<Candidate> buffers_;
-  DeviceArray<Count> counts_;
-  u32 made_ = 0;
 };
 
 struct Search {

@@ -1,4 +1,4 @@
-// What every kernel is written with: launches, shared memory, and warp-wide appends.
+// What every kernel is written with: launches, shared memory, and sums over a warp.
 //
 // Counts live on the device, so grids have a fixed size and stride over their work. Warp functions always take all 32
 // lanes, so the loops around them are warp-uniform.
@@ -90,74 +90,5 @@ __device__ inline void tally(Count* total, Count value) {
   value = reduce_warp(value, [](Count a, Count b) { return a + b; });
   if (lane() == 0) atomicAdd(total, value);
 }
-
-// An append-only list. Past its capacity it goes on counting, so that the host learns how much is needed.
-template <class T>
-struct Queue {
-  T* items;
-  Count* count;
-  Count* longest;  // the greatest count of any queue that was read
-  u64 capacity;
-
-  __device__ u64 size() const {
-    if (thread_index() == 0) atomicMax(longest, *count);
-    return lesser<u64>(*count, capacity);
-  }
-  __device__ void put(u64 place, const T& item) const {
-    if (place < capacity) items[place] = item;
-  }
-  __device__ u64 claim(u32 total) const {
-    const Count first = lane() == 0 ? atomicAdd(count, Count{total}) : 0;
-    return __shfl_sync(kAllLanes, first, 0);
-  }
-
-  // These two are for a whole warp, and cost it one atomic.
-  __device__ void append(bool wanted, const T& item) const {
-    const u32 lanes = __ballot_sync(kAllLanes, wanted);
-    if (lanes == 0) return;
-    const u64 first = claim(static_cast<u32>(__popc(lanes)));
-    if (wanted) put(first + static_cast<u32>(__popc(lanes & ((1U << lane()) - 1))), item);
-  }
-  // Appends item_of(bit) for each bit that is set.
-  template <class ItemOf>
-  __device__ void append_bits(u32 bits, ItemOf item_of) const {
-    if (__ballot_sync(kAllLanes, bits != 0) == 0) return;
-    u32 total = 0;
-    const u32 below = sum_below(static_cast<u32>(__popc(bits)), total);
-    for (u64 place = claim(total) + below; bits != 0; bits &= bits - 1)
-      put(place++, item_of(static_cast<u32>(__ffs(static_cast<int>(bits)) - 1)));
-  }
-};
-
-// Moving boxes as a structure of arrays: a plane of (lo, hi) for each time and axis.
-struct BoxPlanes {
-  float2* planes;
-  u64 stride;
-  int times;
-
-  __device__ MovingBox get(u64 i) const {
-    MovingBox box;
-    for (int k = 0; k < 3; ++k) {
-      const float2 start = planes[static_cast<u64>(k) * stride + i];
-      const float2 end = times == 2 ? planes[static_cast<u64>(3 + k) * stride + i] : start;
-      box.at[0].lo[k] = start.x;
-      box.at[0].hi[k] = start.y;
-      box.at[1].lo[k] = end.x;
-      box.at[1].hi[k] = end.y;
-    }
-    return box;
-  }
-  __device__ void set(u64 i, const MovingBox& box) const {
-    for (int k = 0; k < 3; ++k) {
-      planes[static_cast<u64>(k) * stride + i] = {box.at[0].lo[k], box.at[0].hi[k]};
-      if (times == 2) planes[static_cast<u64>(3 + k) * stride + i] = {box.at[1].lo[k], box.at[1].hi[k]};
-    }
-  }
-
-  static BoxPlanes in(DeviceArray<float2>& array, u64 count, int times) {
-    const u64 stride = ceil_div<u64>(count, kWarp) * kWarp;
-    return {array.reserve(stride * 3 * static_cast<u64>(times)), stride, times};
-  }
-};
 
 }  // namespace grz::gpu

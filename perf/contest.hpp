@@ -20,14 +20,13 @@ void enter(const std::string& name, std::function<Contender()> make);
 
 // For Graze and the peers alike.
 uint32_t threads();
-Options on_cpu(uint32_t thread_count = threads());
+Options on_cpu(uint32_t count = threads());
 
 // One mesh at two times. Frames alternate between them, and CCD goes from one to the other.
 struct Subject {
   std::string name;
   std::function<scenes::Mesh()> load;
   double distance;  // for proximity; 0 for a tenth of an edge
-  bool real;
 };
 const std::vector<Subject>& subjects();
 

@@ -71,7 +71,7 @@ void enter_graze_deforming() {
     enter("first-frame/" + subject.name + "/graze", [=] { return first_frames(subject); });
   }
   for (const size_t triangles : {100000, 1000000, 10000000}) {
-    const Subject cloth{"", [=] { return scenes::make("folded-cloth", triangles, 0, 0.05)[0]; }, 0, false};
+    const Subject cloth{"", [=] { return scenes::make("folded-cloth", triangles, 0, 0.05)[0]; }, 0};
     for (const char* query : {"intersect", "proximity", "ccd"}) {
       enter(std::string("scaling-") + query + "/" + std::to_string(triangles) + "/graze",
             [=] { return frames(cloth, query, on_cpu()); });

@@ -12,7 +12,7 @@
 namespace graze::perf {
 namespace {
 
-uint32_t thread_count = std::thread::hardware_concurrency();
+uint32_t chosen_threads = std::thread::hardware_concurrency();
 std::vector<Subject> all_subjects;
 
 void find_subjects(const std::filesystem::path& data) {
@@ -23,14 +23,14 @@ void find_subjects(const std::filesystem::path& data) {
     std::string word;
     double distance = 0;
     std::ifstream(folder / "proximity_t0.txt") >> word >> word >> distance;
-    all_subjects.push_back({folder.filename().string(),
-                            [=] { return io::read_motion(folder / "t0.ply", folder / "t1.ply"); }, distance, true});
+    all_subjects.push_back(
+        {folder.filename().string(), [=] { return io::read_motion(folder / "t0.ply", folder / "t1.ply"); }, distance});
   }
   if (all_subjects.empty()) std::cerr << "No real scenes were found, so they are skipped.\n";
   std::ranges::sort(all_subjects, {}, &Subject::name);
   for (const char* name :
        {"interlocking-tori-wavy", "touching-tori-wavy", "merging-tori-wavy", "folded-cloth", "small-objects"}) {
-    all_subjects.push_back({name, [=] { return scenes::merged(scenes::make(name, 30000, 0, 0.05)); }, 0, false});
+    all_subjects.push_back({name, [=] { return scenes::merged(scenes::make(name, 30000, 0, 0.05)); }, 0});
   }
 }
 
@@ -54,7 +54,7 @@ void enter(const std::string& name, std::function<Contender()> make) {
   benchmark::RegisterBenchmark(name.c_str(), run)->UseRealTime()->Unit(benchmark::kMillisecond);
 }
 
-uint32_t threads() { return thread_count; }
+uint32_t threads() { return chosen_threads; }
 
 Options on_cpu(uint32_t count) {
   Options options;
@@ -70,8 +70,8 @@ const std::vector<Subject>& subjects() { return all_subjects; }
 int main(int count, char** words) {
   using namespace graze::perf;
   benchmark::Initialize(&count, words);
-  if (count > 2) thread_count = static_cast<uint32_t>(std::max(std::strtol(words[2], nullptr, 10), 1L));
-  const tbb::global_control same_threads(tbb::global_control::max_allowed_parallelism, thread_count);
+  if (count > 2) chosen_threads = static_cast<uint32_t>(std::max(std::strtol(words[2], nullptr, 10), 1L));
+  const tbb::global_control same_threads(tbb::global_control::max_allowed_parallelism, chosen_threads);
   find_subjects(count > 1 ? words[1] : "");
   for (const auto enter_all :
        {enter_graze_deforming, enter_embree, enter_cgal, enter_graze_rigid, enter_fcl, enter_bullet})

@@ -1,5 +1,5 @@
 add_library(graze_core OBJECT
-  api/context.cpp api/meshes.cpp api/objects.cpp api/queries.cpp api/rows.cpp
+  api/context.cpp api/geometry.cpp api/instances.cpp api/meshes.cpp api/objects.cpp api/queries.cpp api/rows.cpp
   scene/colouring.cpp scene/error.cpp scene/executor.cpp scene/log.cpp scene/memory.cpp scene/scene.cpp
   scene/thread_pool.cpp scene/topology.cpp)
 set(dependencies hwy::hwy TBB::tbb spdlog::spdlog Threads::Threads)

@@ -8,17 +8,17 @@ add_executable(graze_tests api/endurance_test.cpp api/hashes_test.cpp api/hooks_
 if(NOT GRAZE_SANITIZE MATCHES "thread")
   target_sources(graze_tests PRIVATE
     api/errors_test.cpp api/filters_test.cpp api/methods_test.cpp api/objects_test.cpp cpu/clusters_test.cpp
-    cpu/colouring_test.cpp geometry/contact_test.cpp geometry/exact_test.cpp geometry/intersect_test.cpp
-    gl/culling_test.cpp io/read_test.cpp)
+    cpu/colouring_test.cpp cpu/fans_test.cpp cpu/hit_sorter_test.cpp geometry/contact_test.cpp geometry/exact_test.cpp
+    geometry/intersect_test.cpp gl/culling_test.cpp io/read_test.cpp)
 endif()
 target_link_libraries(graze_tests PRIVATE graze_scenes graze::graze_static Catch2::Catch2 PkgConfig::graze_gmp
                                           Eigen3::Eigen)
 target_precompile_headers(graze_tests PRIVATE support/harness.hpp)
-set_source_files_properties(support/main.cpp PROPERTIES SKIP_PRECOMPILE_HEADERS ON)
+set_source_files_properties(support/main.cpp PROPERTIES SKIP_PRECOMPILE_HEADERS ON SKIP_UNITY_BUILD_INCLUSION ON)
 target_compile_options(graze_tests PRIVATE -O0)
 set_source_files_properties(cpu/clusters_test.cpp support/oracle.cpp PROPERTIES SKIP_PRECOMPILE_HEADERS ON COMPILE_OPTIONS -O1)
 
-set(suites geometry hashes methods filters errors hooks endurance churn objects clusters colouring gl io)
+set(suites geometry hashes methods filters errors hooks endurance churn objects clusters colouring cpu gl io)
 if(GRAZE_WITH_OPENGL)
   target_sources(graze_tests PRIVATE gl/interop_test.cpp)
   target_link_libraries(graze_tests PRIVATE PkgConfig::graze_epoxy)
@@ -43,6 +43,9 @@ if(GRAZE_SANITIZE)
 endif()
 foreach(suite ${suites})
   add_test(NAME ${suite} COMMAND graze_tests [${suite}] ${but})
+  if(suite MATCHES "methods|geometry|hooks")
+    set_tests_properties(${suite} PROPERTIES COST 100)  # the longest start first
+  endif()
 endforeach()
 
 find_package(Python3 COMPONENTS Interpreter)

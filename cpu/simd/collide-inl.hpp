@@ -128,76 +128,38 @@ class Collider {
     }
   }
 
-  // The guests' features that meet some of a run of the host's, each with a bit for those.
-  template <int G>
-  struct Meetings {
-    u32 row[kMostGuests * FeatureList<G>::kMost + 1];
-    u32 bits[kMostGuests * FeatureList<G>::kMost + 1];
-  };
-
-  // Returns how many there are. With kOrdered the two lists are one.
-  template <u32 kRun, bool kOrdered, int H, int G>
-  static HWY_INLINE size_t meet(const HostFeatures<T, H>& hosts, u32 first, const GuestFeatures<T, G>& guests, u32 rows,
-                                Meetings<G>& meetings) {
-    CellBoxes<T> many[kRun / kLanes];
-    Ints lane_bits[kRun / kLanes];
-    for (u32 part = 0; part < kRun / kLanes; ++part) {
-      for (int t = 0; t < T; ++t) {
-        many[part].lo[t] = load(hosts.lo[t] + first + part * kLanes);
-        many[part].hi[t] = load(hosts.hi[t] + first + part * kLanes);
-      }
-      lane_bits[part] = load(hosts.lane_bits + first + part * kLanes);
-    }
-    size_t count = 0;
-    for (size_t row = 0; row < rows; ++row) {
-      CellBoxes<T> one;
-      for (int t = 0; t < T; ++t) {
-        one.lo[t] = splat_int(guests.lo[t][row]);
-        one.hi[t] = splat_int(guests.hi[t][row]);
-      }
-      const Ints own_bits = splat_int(guests.lane_bits[row]);
-      u32 bits = 0;
-      for (u32 part = 0; part < kRun / kLanes; ++part)
-        bits |= bits_of(as_mask(hn::OrAnd(apart(one, many[part]), lane_bits[part], own_bits) == hn::Zero(di)))
-                << part * kLanes;
-      if constexpr (kOrdered) bits &= static_cast<u32>(~u64{1} << ((guests.words[row] & 0xffff) >> 4 * G) >> first);
-      meetings.row[count] = static_cast<u32>(row);
-      meetings.bits[count] = bits;
-      count += bits != 0 ? 1 : 0;
-    }
-    return count;
-  }
-
   // With kHostFirst the host's feature is side a of each pair.
   template <bool kHostFirst, bool kOrdered, int H, int G>
   HWY_NOINLINE void pair_up(const HostFeatures<T, H>& hosts, const GuestFeatures<T, G>& guests, u32 guest_count) {
     constexpr u32 kRun = HostFeatures<T, H>::kRun;
     for (u32 first = 0; first < hosts.count; first += kRun) {
       Meetings<G> meetings;
-      const size_t count = meet<kRun, kOrdered>(hosts, first, guests, guests.before[guest_count], meetings);
-      alignas(64) u32 found[kMostGuests * FeatureList<G>::kMost * kRun + kWidth];
-      u32 ends[kMostGuests];
-      u32 size = 0;
-      u32 with_pairs = 0;
-      for (size_t i = 0; i < count; ++i) {
-        const u32 word = guests.words[meetings.row[i]];
-        const Ints of_guest = splat_int(kHostFirst ? word & 0xffff : word << 16);
-        for (u32 part = 0; part < kRun; part += kLanes) {
-          const Ints of_host = load(hosts.words + first + part);
-          const u32 bits = meetings.bits[i] >> part & ((1U << kLanes) - 1);
-          store_kept(hn::Or(kHostFirst ? hn::ShiftLeft<16>(of_host) : of_host, of_guest), bits, found + size);
-          size += static_cast<u32>(std::popcount(bits));
+      const size_t count = meet<kOrdered>(hosts, first, guests, guests.before[guest_count], meetings);
+      for (size_t next = 0; next < count;) {
+        constexpr u32 kEnough = 1024;
+        alignas(64) u32 found[kEnough + kRun + kWidth];
+        u32 ends[kMostGuests];
+        u32 with_pairs = 0;
+        for (u32 size = 0; next < count && size < kEnough; ++next) {
+          const u32 word = guests.words[meetings.row[next]];
+          const Ints of_guest = splat_int(kHostFirst ? word & 0xffff : word << 16);
+          for (u32 part = 0; part < kRun; part += kLanes) {
+            const Ints of_host = load(hosts.words + first + part);
+            const u32 bits = meetings.bits[next] >> part & ((1U << kLanes) - 1);
+            store_kept(hn::Or(kHostFirst ? hn::ShiftLeft<16>(of_host) : of_host, of_guest), bits, found + size);
+            size += static_cast<u32>(std::popcount(bits));
+          }
+          ends[word >> 16] = size;
+          with_pairs |= 1U << (word >> 16);
         }
-        ends[word >> 16] = size;
-        with_pairs |= 1U << (word >> 16);
-      }
-      for (u32 begin = 0; with_pairs != 0; with_pairs &= with_pairs - 1) {
-        const int g = std::countr_zero(with_pairs);
-        const std::span<const u32> pairs(found + std::exchange(begin, ends[g]), found + ends[g]);
-        if constexpr (kHostFirst) {
-          enqueue<H, G>(0, host_, hosts.numbers, guests_[g], guests.numbers[g], pairs);
-        } else {
-          enqueue<G, H>(1, guests_[g], guests.numbers[g], host_, hosts.numbers, pairs);
+        for (u32 begin = 0; with_pairs != 0; with_pairs &= with_pairs - 1) {
+          const int g = std::countr_zero(with_pairs);
+          const std::span<const u32> pairs(found + std::exchange(begin, ends[g]), found + ends[g]);
+          if constexpr (kHostFirst) {
+            enqueue<H, G>(0, host_, hosts.numbers, guests_[g], guests.numbers[g], pairs);
+          } else {
+            enqueue<G, H>(1, guests_[g], guests.numbers[g], host_, hosts.numbers, pairs);
+          }
         }
       }
     }

@@ -109,7 +109,7 @@ void write_contacts(const SceneView& scene, const Rules& rules, std::span<const 
     switch (hits[i].key().kind()) {
       case GRAZE_PAIR_EE: i += doubles::write_block<4>(scene, rules, hits.subspan(i), out + i); break;
       case GRAZE_PAIR_VF: i += doubles::write_block<3>(scene, rules, hits.subspan(i), out + i); break;
-      default: out[i] = contact_record(scene, hits[i], rules), ++i;
+      default: out[i] = contact_record(scene, hits[i], rules); ++i;
     }
   }
 }

@@ -167,3 +167,44 @@ struct GuestFeatures : LaidOut<T, (kMostGuests + 2) * FeatureList<C>::kMost> {
     } while ((first += kLanes) < before[guest + 1]);
   }
 };
+
+// The guests' features that meet some of a run of the host's, each with a bit for those.
+template <int G>
+struct Meetings {
+  u32 row[kMostGuests * FeatureList<G>::kMost + 1];
+  u32 bits[kMostGuests * FeatureList<G>::kMost + 1];
+};
+
+// Returns how many there are. With kOrdered the two lists are one.
+template <bool kOrdered, int T, int H, int G>
+HWY_INLINE size_t meet(const HostFeatures<T, H>& hosts, u32 first, const GuestFeatures<T, G>& guests, u32 rows,
+                       Meetings<G>& meetings) {
+  constexpr u32 kRun = HostFeatures<T, H>::kRun;
+  CellBoxes<T> many[kRun / kLanes];
+  Ints lane_bits[kRun / kLanes];
+  for (u32 part = 0; part < kRun / kLanes; ++part) {
+    for (int t = 0; t < T; ++t) {
+      many[part].lo[t] = load(hosts.lo[t] + first + part * kLanes);
+      many[part].hi[t] = load(hosts.hi[t] + first + part * kLanes);
+    }
+    lane_bits[part] = load(hosts.lane_bits + first + part * kLanes);
+  }
+  size_t count = 0;
+  for (size_t row = 0; row < rows; ++row) {
+    CellBoxes<T> one;
+    for (int t = 0; t < T; ++t) {
+      one.lo[t] = splat_int(guests.lo[t][row]);
+      one.hi[t] = splat_int(guests.hi[t][row]);
+    }
+    const Ints own_bits = splat_int(guests.lane_bits[row]);
+    u32 bits = 0;
+    for (u32 part = 0; part < kRun / kLanes; ++part)
+      bits |= bits_of(as_mask(hn::OrAnd(apart(one, many[part]), lane_bits[part], own_bits) == hn::Zero(di)))
+              << part * kLanes;
+    if constexpr (kOrdered) bits &= static_cast<u32>(~u64{1} << ((guests.words[row] & 0xffff) >> 4 * G) >> first);
+    meetings.row[count] = static_cast<u32>(row);
+    meetings.bits[count] = bits;
+    count += bits != 0 ? 1 : 0;
+  }
+  return count;
+}

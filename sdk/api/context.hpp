@@ -5,6 +5,7 @@
 #include <new>
 
 #include "cpu/backend.hpp"
+#include "scene/standard_floats.hpp"
 
 struct graze_context {
   // `given` has been validated.

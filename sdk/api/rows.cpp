@@ -9,8 +9,14 @@ size_t scalar_bytes(graze_type type) { return type == GRAZE_F64 ? 8 : type == GR
 
 }  // namespace
 
-Name::Name(const char* kind, u64 number, const char* part) {
-  std::snprintf(text, sizeof text, "%s %" PRIu64 "%s", kind, number, part);
+Name::Words Name::words() const {
+  Words words{};
+  if (part_ == nullptr) {
+    std::snprintf(words.text, sizeof words.text, "%s", kind_);
+  } else {
+    std::snprintf(words.text, sizeof words.text, "%s %" PRIu64 "%s", kind_, number_, part_);
+  }
+  return words;
 }
 
 graze_view checked_view(const graze_context& context, const graze_view& view, u32 columns, Scalars scalars,
@@ -18,25 +24,26 @@ graze_view checked_view(const graze_context& context, const graze_view& view, u3
   constexpr u64 kLargestStride = u64{1} << 32;
   const bool reals = scalars == Scalars::reals;
   if (view.count == 0) return graze_host_view(nullptr, 0, reals ? GRAZE_F64 : GRAZE_U32);
-  check_count(view.count, name.text);
+  if (view.count > GRAZE_MAX_ELEMENTS) check_count(view.count, name.words().text);
   if (reals ? view.type != GRAZE_F32 && view.type != GRAZE_F64 : view.type != GRAZE_U16 && view.type != GRAZE_U32) {
-    reject("%s: a view has type %u, and needs %s", name.text, view.type,
+    reject("%s: a view has type %u, and needs %s", name.words().text, view.type,
            reals ? "GRAZE_F32 or GRAZE_F64" : "GRAZE_U16 or GRAZE_U32");
   }
-  if (view.memory > GRAZE_MEMORY_GL) reject("%s: there is no memory space %u", name.text, view.memory);
+  if (view.memory > GRAZE_MEMORY_GL) reject("%s: there is no memory space %u", name.words().text, view.memory);
   if (view.memory == GRAZE_MEMORY_CUDA && !context.device) {
-    fail(GRAZE_ERROR_UNAVAILABLE, "%s: a view of CUDA memory needs the cuda back end", name.text);
+    fail(GRAZE_ERROR_UNAVAILABLE, "%s: a view of CUDA memory needs the cuda back end", name.words().text);
   }
   if (view.data == nullptr && view.memory != GRAZE_MEMORY_GL)
-    reject("%s: a view has rows, but its data is null", name.text);
+    reject("%s: a view has rows, but its data is null", name.words().text);
   const size_t scalar = scalar_bytes(view.type);
   graze_view checked = view;
   if (view.stride == 0) checked.stride = columns * scalar;
   if (checked.stride < columns * scalar || checked.stride > kLargestStride) {
-    reject("%s: a stride of %" PRIu64 " does not suit rows of %zu bytes", name.text, view.stride, columns * scalar);
+    reject("%s: a stride of %" PRIu64 " does not suit rows of %zu bytes", name.words().text, view.stride,
+           columns * scalar);
   }
   if (view.memory != GRAZE_MEMORY_HOST && (reinterpret_cast<uintptr_t>(view.data) | checked.stride) % scalar != 0) {
-    reject("%s: a view of device memory is not aligned to its %zu-byte scalars", name.text, scalar);
+    reject("%s: a view of device memory is not aligned to its %zu-byte scalars", name.words().text, scalar);
   }
   return checked;
 }
@@ -60,7 +67,7 @@ void Rows::check_row(u64 row, u32 columns, const char* what) const {
   for (u32 column = 0; column < columns; ++column) {
     const double value = real(row, column);
     if (!is_coordinate(value))
-      reject("%s: %s %" PRIu64 " has a value that is %s", name_.text, what, row, fault_of(value));
+      reject("%s: %s %" PRIu64 " has a value that is %s", name_.words().text, what, row, fault_of(value));
   }
 }
 

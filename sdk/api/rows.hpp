@@ -6,11 +6,21 @@
 
 namespace grz::api {
 
-// What an error is about.
-struct Name {
-  Name(const char* kind, u64 number, const char* part = "");
-  explicit Name(const char* whole) { std::snprintf(text, sizeof text, "%s", whole); }
-  char text[64] = {};
+// What an error is about. It is put into words only when there is one.
+class Name {
+ public:
+  Name(const char* kind, u64 number, const char* part = "") : kind_(kind), number_(number), part_(part) {}
+  explicit Name(const char* whole) : kind_(whole) {}
+
+  struct Words {
+    char text[64];
+  };
+  [[nodiscard]] Words words() const;
+
+ private:
+  const char* kind_;
+  u64 number_ = 0;
+  const char* part_ = nullptr;  // null for a whole name
 };
 
 enum class Scalars { reals, indices };

@@ -18,7 +18,9 @@ graze_optional(GRAZE_MPI "${MPI_C_FOUND}" "MPI" GRAZE_WITH_MPI)
 add_executable(graze_command
   batch/batch.cpp batch/dispatcher.cpp batch/ranks.cpp batch/results.cpp
   info.cpp main.cpp query.cpp selftest.cpp session.cpp)
-set_target_properties(graze_command PROPERTIES OUTPUT_NAME graze INSTALL_RPATH "$ORIGIN/../${CMAKE_INSTALL_LIBDIR}")
+# As one unit, the JSON library is compiled once and not for each file.
+set_target_properties(graze_command PROPERTIES OUTPUT_NAME graze INSTALL_RPATH "$ORIGIN/../${CMAKE_INSTALL_LIBDIR}"
+                                               UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 target_link_libraries(graze_command PRIVATE graze_jobs graze_scenes graze::graze CLI11::CLI11 Threads::Threads)
 if(GRAZE_WITH_MPI)
   target_compile_definitions(graze_command PRIVATE GRAZE_WITH_MPI OMPI_SKIP_MPICXX MPICH_SKIP_MPICXX)

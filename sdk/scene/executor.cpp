@@ -3,6 +3,7 @@
 #include <exception>
 #include <thread>
 
+#include "scene/standard_floats.hpp"
 #include "scene/thread_pool.hpp"
 
 namespace grz {

@@ -2,27 +2,11 @@
 #pragma once
 
 #include <atomic>
-#include <cfenv>
 
 #include "scene/callback.hpp"
 #include "scene/memory.hpp"
 
 namespace grz {
-
-// Rounds to nearest, keeps subnormals and masks traps for its life, whatever mode the host has set.
-class StandardFloats {
- public:
-  StandardFloats() {
-    std::fegetenv(&host_);
-    std::fesetenv(FE_DFL_ENV);
-  }
-  ~StandardFloats() { std::fesetenv(&host_); }
-  StandardFloats(const StandardFloats&) = delete;
-  StandardFloats& operator=(const StandardFloats&) = delete;
-
- private:
-  std::fenv_t host_{};
-};
 
 class ThreadPool;
 

@@ -16,7 +16,10 @@ TEST_CASE("Results have the hashes that were recorded on x86-64", "[hashes]") {
   Random random(1);
   Mesh mesh = scenes::sheet(40, 40);
   for (double& x : mesh.positions) mesh.end.push_back((x += random.real(-0.05, 0.05)) + random.real(-0.03, 0.03));
-  Context context(on());
+  static const std::vector<Config> configs = instruction_sets();
+  const Config config = GENERATE_REF(from_range(configs));
+  CAPTURE(config.name);
+  Context context(config.options);
   scenes::add(context, {mesh, traps(1)[1].scene[0]});
   const graze_mesh cube = context.add_instance(context.add_shape(scenes::cube(5).geometry()));
   context.set_transforms({&cube, 1}, scenes::Matrix{0.3, -0.4, 0, 0.1, 0.4, 0.3, 0, 0.2, 0, 0, 0.5, 0.3},

@@ -77,6 +77,13 @@ class Batch(InFolder):
             (self.folder / "out").write_bytes(expected[:size])
             self.assertEqual(self.batch("out"), expected)
 
+    def test_format_1_still_resumes(self):
+        self.write("jobs", '{"query": "ccd", "frames": ["floor.obj", "sim/spike_*.obj"], "earliest": true}\n')
+        stored = '{"format":1,"jobs":"7d705407a2e55cbb","job":0,"frame":8,"query":"ccd","count":0,"earliest":null}\n'
+        self.write("out", stored)
+        self.assertIn("2 results (1 from before)", self.graze("batch", "jobs", "--out", "out").stderr)
+        self.assertTrue((self.folder / "out").read_text().startswith(stored))
+
     def test_it_resumes_after_kill_9(self):
         self.write("jobs", (self.folder / "jobs").read_text() * 4)
         expected = self.batch("whole")
