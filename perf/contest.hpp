@@ -15,7 +15,7 @@ struct Contender {
   std::function<Figures()> figures{};
 };
 
-// `make` is called only if the benchmark is selected. The first two frames are not timed.
+// `make` is called once, and only if the benchmark is selected. Each repetition follows a frame that is not timed.
 void enter(const std::string& name, std::function<Contender()> make);
 
 // For Graze and the peers alike.
@@ -29,6 +29,9 @@ struct Subject {
   double distance;  // for proximity; 0 for a tenth of an edge
 };
 const std::vector<Subject>& subjects();
+
+constexpr const char* kTori[] = {"interlocking-tori-wavy", "merging-tori-wavy", "touching-tori-wavy"};
+inline scenes::Mesh generated(const std::string& name) { return scenes::merged(scenes::make(name, 30000, 0, 0.05)); }
 
 inline const std::vector<double>& positions_at(const scenes::Mesh& mesh, uint64_t frame) {
   return frame % 2 == 0 ? mesh.positions : mesh.end;

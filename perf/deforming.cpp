@@ -52,8 +52,8 @@ void enter_subject(const Subject& subject, const std::string& query) {
   for (const graze_backend backend : {GRAZE_BACKEND_CPU, GRAZE_BACKEND_CUDA}) {
     const graze_backend_info info = describe(backend);
     options.backend = backend;
-    for (options.method = GRAZE_METHOD_BVH;
-         options.method <= GRAZE_METHOD_FUZZY_SWEEP && info.device_count > 0 && info.emulated == 0; ++options.method) {
+    for (options.method = GRAZE_METHOD_BVH; graze_method_name(options.method) != nullptr; ++options.method) {
+      if (info.device_count == 0 || info.emulated != 0 || (info.methods >> options.method & 1) == 0) continue;
       enter_with("methods-" + query, std::string(graze_backend_name(backend)) + "-" + graze_method_name(options.method),
                  options);
     }

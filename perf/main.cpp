@@ -28,19 +28,24 @@ void find_subjects(const std::filesystem::path& data) {
   }
   if (all_subjects.empty()) std::cerr << "No real scenes were found, so they are skipped.\n";
   std::ranges::sort(all_subjects, {}, &Subject::name);
-  for (const char* name :
-       {"interlocking-tori-wavy", "touching-tori-wavy", "merging-tori-wavy", "folded-cloth", "small-objects"}) {
-    all_subjects.push_back({name, [=] { return scenes::merged(scenes::make(name, 30000, 0, 0.05)); }, 0});
-  }
+  for (const char* name : {kTori[0], kTori[1], kTori[2], "folded-cloth", "small-objects"})
+    all_subjects.push_back({name, [=] { return generated(name); }, 0});
 }
 
 }  // namespace
 
 void enter(const std::string& name, std::function<Contender()> make) {
-  const auto run = [make = std::move(make)](benchmark::State& state) {
-    const Contender contender = make();
-    const size_t results = contender.run(0);
-    uint64_t frame = 1;
+  struct Entrant {
+    Contender contender;
+    size_t results = 0;
+    uint64_t frame = 0;
+  };
+  const auto run = [make = std::move(make), entrant = std::make_shared<Entrant>()](benchmark::State& state) {
+    auto& [contender, results, frame] = *entrant;
+    if (frame == 0) {
+      contender = make();
+      results = contender.run(frame++);
+    }
     contender.run(frame++);
     while (state.KeepRunningBatch(2)) {  // both times of a scene weigh the same
       benchmark::DoNotOptimize(contender.run(frame++));
@@ -77,4 +82,5 @@ int main(int count, char** words) {
        {enter_graze_deforming, enter_embree, enter_cgal, enter_graze_rigid, enter_fcl, enter_bullet})
     enter_all();
   benchmark::RunSpecifiedBenchmarks();
+  benchmark::ClearRegisteredBenchmarks();  // while the peers' libraries are still there
 }

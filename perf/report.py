@@ -21,7 +21,6 @@ class Contest:
 
 AGAINST_PEERS = [
     Contest("Intersect, against Embree", "intersect", "embree"),
-    Contest("Intersect with AVX2, against Embree", "intersect", "embree", "graze-avx2"),
     Contest("Intersect, against CGAL", "intersect", "cgal"),
     Contest("First frame, against Embree", "first-frame", "embree"),
     Contest("Proximity, against ipc-toolkit", "solver-proximity", "ipctk"),
@@ -29,8 +28,14 @@ AGAINST_PEERS = [
     Contest("Earliest impact, against Additive CCD", "solver-earliest", "ipctk"),
     Contest("CCD of all pairs, against Tight Inclusion", "solver-all-pairs", "tight"),
 ]
-WITHIN = [Contest(f"{w}: one thread, against all", w, "graze-1-thread") for w in ("intersect", "proximity", "ccd")]
-WITHIN += [Contest(f"{w}: AVX2, against the best", w, "graze-avx2") for w in ("proximity", "ccd")]
+WITH_AVX2 = [Contest(f"AVX2: {c.title}", c.work, c.peer, "graze-avx2") for c in AGAINST_PEERS if c.peer != "cgal"]
+QUERIES = {"intersect": "Intersect", "proximity": "Proximity", "ccd": "CCD"}
+WITHIN = [Contest(f"{name}, against one thread", work, "graze-1-thread") for work, name in QUERIES.items()]
+WITHIN += [
+    Contest(f"{name}: `auto`, against {method}", f"methods-{work}", f"cpu-{method}", "auto")
+    for method in ("bvh", "stream", "fuzzy-sweep", "chromatic")
+    for work, name in QUERIES.items()
+]
 OTHERS = [
     Contest("Turning pair on one thread, against FCL", "turning", "fcl", "graze-1-thread"),
     Contest("Turning pair, against FCL", "turning", "fcl"),
@@ -115,11 +120,12 @@ def main() -> None:
     real = sorted(path.parent.name for path in Path(sys.argv[2]).glob("scenes/*/t0.ply"))
     generated = [scene for scene in results.scenes("intersect") if scene not in real]
     means = ratios(results, AGAINST_PEERS, real)
-    ratios(results, WITHIN, real)
-    ratios(results, AGAINST_PEERS + WITHIN, generated)
+    ratios(results, WITH_AVX2 + WITHIN, real)
+    for tori in (True, False):
+        ratios(results, AGAINST_PEERS + WITH_AVX2 + WITHIN, [s for s in generated if ("tori" in s) == tori])
     for work in ("turning", "broad-phase", "batch"):
         ratios(results, [contest for contest in OTHERS if contest.work == work], results.scenes(work))
-    for work in ("methods-intersect", "methods-proximity", "methods-ccd", "colouring", "instances"):
+    for work in (*(f"methods-{query}" for query in QUERIES), "colouring", "instances"):
         plain_times(results, work)
     sizes(results)
     if means:

@@ -1,11 +1,12 @@
 """Times ipc-toolkit beside Graze in one process, in alternating turns, and writes rows for report.py.
 
-    solver_peer.py LIBRARY_FOLDER DATA THREADS OUT.json [--tight]
+    solver_peer.py LIBRARY_FOLDER THREADS OUT.json DATA... [--tight]
 
 ipc-toolkit's module has no call that gives only every pair's distance or time, so ipc_toolkit/loops.cpp has those.
 With --tight it also times one frame of Tight Inclusion, which takes minutes.
 """
 
+import contextlib
 import ctypes
 import json
 import statistics
@@ -22,7 +23,7 @@ from numpy.typing import NDArray
 
 Frame = Callable[[int], object]
 U32, U64, POINTER = ctypes.c_uint32, ctypes.c_uint64, ctypes.c_void_p
-F64_ROWS, U32_ROWS, CPU, ALL, EARLIEST = 2, 4, 1, 0, 3
+F64_ROWS, U32_ROWS, CPU, ALL, EARLIEST, BEST, AVX2 = 2, 4, 1, 0, 3, 0, 3
 
 
 def structure(**fields: Any) -> Any:
@@ -31,20 +32,23 @@ def structure(**fields: Any) -> Any:
 
 # The leading fields of graze.h's structs, which is all that a struct_size lets a caller give.
 View = structure(data=POINTER, count=U64, stride=U64, type=U32, memory=U32, buffer=U64)
-Options = structure(size=U32, flags=U32, backend=U32, method=U32, threads=U32)
+Options = structure(size=U32, flags=U32, backend=U32, method=U32, threads=U32, simd=U32)
 Geometry = structure(size=U32, reserved=U32, positions=View, triangles=View)
 Query = structure(size=U32, flags=U32, report=U32, memory=U32, distance=ctypes.c_double)
 Result = structure(size=U32, approximate=U32, count=U64)
 
 
 class Graze:
-    def __init__(self, library: str, threads: int, frames: list[NDArray[np.float64]], faces: NDArray[np.int32]) -> None:
+    def __init__(
+        self, library: str, threads: int, simd: int, frames: list[NDArray[np.float64]], faces: NDArray[np.int32]
+    ) -> None:
         self.api = ctypes.CDLL(library)
         self.frames = frames
         self.views = [View(f.ctypes.data, len(f), 0, F64_ROWS) for f in frames]
         self.context, self.mesh = POINTER(), U64()
-        options = Options(ctypes.sizeof(Options), 0, CPU, 0, threads)
-        self.check(self.api.graze_create(ctypes.byref(options), ctypes.byref(self.context), None, 0))
+        options = Options(ctypes.sizeof(Options), 0, CPU, 0, threads, simd)
+        if self.api.graze_create(ctypes.byref(options), ctypes.byref(self.context), None, 0):
+            raise NotImplementedError(f"there is no instruction set {simd} here")
         geometry = Geometry(ctypes.sizeof(Geometry), 0, self.views[0], View(faces.ctypes.data, len(faces), 0, U32_ROWS))
         self.check(self.api.graze_add_mesh(self.context, ctypes.byref(geometry), None, ctypes.byref(self.mesh)))
 
@@ -96,39 +100,49 @@ def milliseconds(frame: Frame, starts: tuple[int, ...]) -> float:
     return (time.perf_counter() - begin) * 1000 / len(starts)
 
 
+def near_distance(folder: Path, points: NDArray[np.float64], faces: NDArray[np.int32]) -> float:
+    """That of the scene's known answers, or else a tenth of an edge."""
+    if (answers := folder / "proximity_t0.txt").exists():
+        return float(answers.read_text().split(maxsplit=3)[2])
+    return float(np.linalg.norm(points[faces] - points[np.roll(faces, 1, axis=1)], axis=2).mean() / 10)
+
+
 def time_scene(libraries: Path, folder: Path, threads: int) -> dict[str, float]:
     meshes = [meshio.read(folder / f"t{i}.ply") for i in (0, 1)]
     frames = [np.ascontiguousarray(m.points, dtype=np.float64) for m in meshes]
     faces = np.ascontiguousarray(meshes[0].cells_dict["triangle"], dtype=np.int32)
-    distance = float((folder / "proximity_t0.txt").read_text().split(maxsplit=3)[2])
-    graze = Graze(str(libraries / "libgraze.so"), threads, frames, faces)
-    ours = {
-        "proximity/graze": graze.frame("graze_proximity", ALL, distance),
-        "all-pairs/graze": graze.frame("graze_ccd", ALL, 0),
-        "earliest/graze": graze.frame("graze_ccd", EARLIEST, 0),
-    }
+    distance = near_distance(folder, frames[0], faces)
+    contexts = {"graze": Graze(str(libraries / "libgraze.so"), threads, BEST, frames, faces)}
+    with contextlib.suppress(NotImplementedError):
+        contexts["graze-avx2"] = Graze(str(libraries / "libgraze.so"), threads, AVX2, frames, faces)
+    ours = {}
+    for name, graze in contexts.items():
+        ours[f"proximity/{name}"] = graze.frame("graze_proximity", ALL, distance)
+        ours[f"all-pairs/{name}"] = graze.frame("graze_ccd", ALL, 0)
+        ours[f"earliest/{name}"] = graze.frame("graze_ccd", EARLIEST, 0)
     peers = peer_frames(libraries, threads, frames, faces, distance)
     if peers["proximity/ipctk"](0) != ours["proximity/graze"](0):  # which also starts the threads
         print(f"{folder.name}: the two count different numbers of near pairs", file=sys.stderr)
     times: dict[str, list[float]] = {name: [] for name in ours | peers}
-    for work, turns in {"proximity": 7, "all-pairs": 1, "earliest": 1}.items():
-        for _ in range(turns):
+    for work, turns in {"proximity": 7, "all-pairs": 3, "earliest": 3}.items():
+        for turn in range(turns):
             for name, frame in (ours | peers).items():
-                if not name.startswith(work) or ("tight" in name and "--tight" not in sys.argv):
+                if not name.startswith(work) or ("tight" in name and (turn > 0 or "--tight" not in sys.argv)):
                     continue
                 if name in ours or work == "proximity":
                     frame(1)  # the other has just emptied the caches
                 times[name].append(milliseconds(frame, (0,) if "tight" in name else (0, 1) * (1 + (name in ours))))
-    graze.api.graze_destroy(graze.context)
+    for graze in contexts.values():
+        graze.api.graze_destroy(graze.context)
     return {name: statistics.median(values) for name, values in times.items() if values}
 
 
 def main() -> None:
-    libraries, data, threads, out = sys.argv[1:5]
+    libraries, threads, out, *folders = (word for word in sys.argv[1:] if word != "--tight")
     ipctk.set_num_threads(int(threads))
     ipctk.set_logger_level(ipctk.off)
     rows = []
-    for first in sorted(Path(data).glob("scenes/*/t0.ply")):
+    for first in sorted(path for data in folders for path in Path(data).glob("scenes/*/t0.ply")):
         for name, taken in time_scene(Path(libraries), first.parent, int(threads)).items():
             work, contender = name.split("/")
             rows.append({"run_name": f"solver-{work}/{first.parent.name}/{contender}", "real_time": taken})
