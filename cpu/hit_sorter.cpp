@@ -7,6 +7,7 @@ namespace grz::cpu {
 namespace {
 
 constexpr u64 kBuckets = 2048;
+constexpr size_t kFew = 2048;  // hits that are not worth sharing out
 
 // Numbers that rise with a hit's sides.
 struct Ranking {
@@ -79,7 +80,7 @@ void HitSorter::sort(const Kernels& kernels, Executor& executor, Array<Hit>& hit
   scratch_.reset_with_headroom(count);
   const u64 parts = executor.workers();
   counts_.reset(parts * kBuckets);
-  if (count <= BinnedKeys::kMostHits) {
+  if (count <= kFew) {
     std::copy(hits.begin(), hits.end(), scratch_.begin());
     return sort_bucket(kernels, scratch_, hits.data(), rank);
   }
@@ -93,7 +94,9 @@ void HitSorter::sort(const Kernels& kernels, Executor& executor, Array<Hit>& hit
     for (const Hit& hit : part_of(part)) ++counts[rank(hit) >> shift];
   });
   size_t total = 0;
-  for (u64 i = 0; i < kBuckets * parts; ++i) total += std::exchange(counts_[i % parts * kBuckets + i / parts], total);
+  for (u64 bucket = 0; bucket < kBuckets; ++bucket) {
+    for (u64 part = 0; part < parts; ++part) total += std::exchange(counts_[part * kBuckets + bucket], total);
+  }
   executor.for_each(parts, 1, [&](u64 part) {
     size_t* next = &counts_[part * kBuckets];
     for (const Hit& hit : part_of(part)) scratch_[next[rank(hit) >> shift]++] = hit;

@@ -15,10 +15,10 @@ struct Spread {
 };
 
 TEST_CASE("Hits are sorted however they are spread", "[cpu]") {
-  const Spread spread = GENERATE(Spread{"few", 3000, 3, 500, 500, 500}, Spread{"many", 20000, 3, 5000, 5000, 5000},
+  const Spread spread = GENERATE(Spread{"few", 2000, 3, 500, 500, 500}, Spread{"many", 20000, 3, 5000, 5000, 5000},
                                  Spread{"in one coarse bucket", 20000, 1, 300, 300, 1 << 24},
                                  Spread{"on three first sides", 9000, 1, 3, 9000, 9000},
-                                 Spread{"too far apart for one key", 3000, 1000, 9, 9, 1 << 29});
+                                 Spread{"too far apart for one key", 2000, 1000, 9, 9, 1 << 29});
   Random random(1);
   std::set<grz::PairKey> keys;
   std::vector<grz::Hit> shuffled;
