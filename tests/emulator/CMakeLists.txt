@@ -1,6 +1,6 @@
 find_package(Boost CONFIG REQUIRED COMPONENTS context)
 add_library(graze_emulator SHARED memory.cpp runtime.cpp simt.cpp streams.cpp)
-set_target_properties(graze_emulator PROPERTIES CXX_VISIBILITY_PRESET default)
+set_target_properties(graze_emulator PROPERTIES CXX_VISIBILITY_PRESET default UNITY_BUILD OFF)
 target_include_directories(graze_emulator PUBLIC include)
 target_link_libraries(graze_emulator PRIVATE Boost::context Threads::Threads)
 if(GRAZE_WITH_OPENGL)
