@@ -107,8 +107,9 @@ def near_distance(folder: Path, points: NDArray[np.float64], faces: NDArray[np.i
     return float(np.linalg.norm(points[faces] - points[np.roll(faces, 1, axis=1)], axis=2).mean() / 10)
 
 
-def time_scene(libraries: Path, folder: Path, threads: int) -> dict[str, float]:
-    meshes = [meshio.read(folder / f"t{i}.ply") for i in (0, 1)]
+def time_scene(libraries: Path, first: Path, threads: int) -> dict[str, float]:
+    folder = first.parent
+    meshes = [meshio.read(first.with_stem(stem)) for stem in ("t0", "t1")]
     frames = [np.ascontiguousarray(m.points, dtype=np.float64) for m in meshes]
     faces = np.ascontiguousarray(meshes[0].cells_dict["triangle"], dtype=np.int32)
     distance = near_distance(folder, frames[0], faces)
@@ -142,8 +143,8 @@ def main() -> None:
     ipctk.set_num_threads(int(threads))
     ipctk.set_logger_level(ipctk.off)
     rows = []
-    for first in sorted(path for data in folders for path in Path(data).glob("scenes/*/t0.ply")):
-        for name, taken in time_scene(Path(libraries), first.parent, int(threads)).items():
+    for first in sorted(path for data in folders for path in Path(data).glob("scenes/*/t0.*")):
+        for name, taken in time_scene(Path(libraries), first, int(threads)).items():
             work, contender = name.split("/")
             rows.append({"run_name": f"solver-{work}/{first.parent.name}/{contender}", "real_time": taken})
             print(rows[-1], file=sys.stderr)
