@@ -175,7 +175,7 @@ struct Meetings {
   u32 bits[kMostGuests * FeatureList<G>::kMost + 1];
 };
 
-// Returns how many there are. With kOrdered the two lists are one.
+// Returns how many there are. With kOrdered the two lists are one, and each word's place is its index there.
 template <bool kOrdered, int T, int H, int G>
 HWY_INLINE size_t meet(const HostFeatures<T, H>& hosts, u32 first, const GuestFeatures<T, G>& guests, u32 rows,
                        Meetings<G>& meetings) {
