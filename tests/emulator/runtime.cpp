@@ -154,7 +154,6 @@ cudaError_t cudaMemcpy2DAsync(void* to, size_t to_pitch, const void* from, size_
   const size_t from_bytes = from_pitch * (height - 1) + width;
   if (const cudaError_t error = check_on(up ? device_now : -1, to, to_pitch * (height - 1) + width)) return error;
   if (const cudaError_t error = check_on(up ? -1 : device_now, from, from_bytes)) return error;
-  (up ? tallies().bytes_from_host : tallies().bytes_to_host) += width * height;
   const char* source = static_cast<const char*>(from);
   const auto staged =
       up && !is_pinned(from) ? std::make_shared<std::vector<char>>(source, source + from_bytes) : nullptr;

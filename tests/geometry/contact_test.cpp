@@ -1,6 +1,4 @@
 // Proximity and CCD on single pairs of features, against the oracle.
-#include <numbers>
-
 #include "tests/support/harness.hpp"
 
 namespace graze::test {

@@ -116,8 +116,6 @@ struct Counts {
   uint64_t allocations = 0;
   uint64_t live_blocks = 0;
   uint64_t host_waits = 0;
-  uint64_t bytes_to_host = 0;
-  uint64_t bytes_from_host = 0;
 };
 Settings& settings();
 const Counts& counts();
