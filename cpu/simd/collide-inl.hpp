@@ -5,7 +5,8 @@
 // 3. Each of those is tested against a register of the host's features at a time, with shared vertices as a mask.
 // 4. The pairs that are left have their corners shuffled into a queue.
 //
-// Each step is a loop over all the guests. Their work then overlaps in the processor, with few branches to mispredict.
+// Each step is a loop over all the guests, of which the host itself may be the first. Their work then overlaps in the
+// processor, with few branches to mispredict.
 
 template <QueryType kType>
 class Collider {
@@ -20,20 +21,16 @@ class Collider {
   }
 
   void run(const PairBatch& pairs) {
-    float guest_error = 0;
-    for (u32 i = 0; i < pairs.size; ++i) guest_error = greater(guest_error, sides_[1]->error(pairs.b[i]));
+    const float guest_error = greatest_error(*sides_[1], {pairs.b, pairs.size});
     for (u32 begin = 0, open = kNone; begin < pairs.size;) {
       const u32 host = pairs.a[begin];
       if (std::exchange(open, host) != host) open_host(host, guest_error);
-      if (same_body_ && pairs.b[begin] == host) {
-        receive<true>(&pairs.b[begin++], 1);
-        continue;
-      }
+      itself_ = same_body_ && pairs.b[begin] == host;
       u32 same_host = 0;
       for (u32 first = 0; first < kMostGuests; first += kLanes)
         same_host |= bits_of(as_mask(load(pairs.a + begin + first) == splat_int(host))) << first;
       const u32 count = lesser<u32>(std::countr_one(same_host), lesser(pairs.size - begin, kMostGuests));
-      receive<false>(pairs.b + begin, count);
+      receive(pairs.b + begin, count);
       begin += count;
     }
   }
@@ -52,64 +49,62 @@ class Collider {
     }
   }
 
+  HWY_NOINLINE static float greatest_error(const Side& side, std::span<const u32> patches) {
+    if (side.pose != nullptr) return side.pose->error;
+    u32 bits = 0;  // positive floats compare as their bits do, which is quicker
+    for (const u32 patch : patches) bits = greater(bits, bits_as<u32>(side.errors[patch]));
+    return bits_as<float>(bits);
+  }
+
   // The host's boxes take all the padding.
   HWY_NOINLINE void open_host(u32 index, float guest_error) {
     host_.open(*sides_[0], index, latest_);
     error_ = pair_error(sides_[0]->error(index), guest_error);
     const float pad = reach_ + kSlackPerError * error_;
-    grid_.fit(*host_.patch, host_.at, pad);
     VertexTable low[T];
     VertexTable high[T];
-    for (int t = 0; t < T; ++t) {
-      for (u32 first = 0; first < kWidth; first += kLanes) {
-        const Point p = point_in(*host_.at[t], first);
-        store_bits(grid_.template cells<true>(t, p, -pad), low[t].of + first);
-        store_bits(grid_.template cells<true>(t, p, pad), high[t].of + first);
-      }
-    }
+    grid_.fit(*host_.patch, host_.at, pad, low, high);
     for_each_kind([&](auto& of_host, auto&) HWY_ATTR {
       of_host.lay_out({host_, kElements}, low, high, own_lane_bit_);
     });
   }
 
-  template <bool kItself>
   HWY_NOINLINE void receive(const u32* indices, u32 count) {
+    VertexTable cells[kMostGuests][T];
+    for (u32 i = 0; i < count; ++i) {
+      guests_[i].open(*sides_[1], indices[i], latest_);
+      guests_[i].prefetch(kElements);
+      for (int t = 0; t < T; ++t) grid_.place(t, *guests_[i].at[t], cells[i][t]);
+    }
     u32 admitted = 0;  // a bit for each guest
     u32 corners_met = 0;
     for (u32 i = 0; i < count; ++i) {
-      OpenPatch<T>& guest = guests_[i];
-      guest.open(*sides_[1], indices[i], latest_);
+      const OpenPatch<T>& guest = guests_[i];
       const bool wanted = !kElements || may_intersect(host_.patch->corners, guest.patch->corners);
       corners_met |= 1U << guest.patch->corners;
-      VertexTable cells[T];
-      for (int t = 0; t < T; ++t) {
-        for (u32 first = 0; first < kWidth; first += kLanes)
-          store_bits(grid_.cells(t, point_in(*guest.at[t], first)), cells[t].of + first);
-      }
       u32 reaching = 0;
       for_each_kind([&](auto&, auto& of_guests) HWY_ATTR {
-        reaching += wanted ? of_guests.add(i, {guest, kElements}, cells) : of_guests.skip(i);
+        reaching += wanted ? of_guests.add(i, {guest, kElements}, cells[i]) : of_guests.skip(i);
       });
       admitted |= (reaching != 0 ? 1U : 0U) << i;
     }
     for (; admitted != 0; admitted &= admitted - 1) {
       const auto guest = static_cast<u32>(std::countr_zero(admitted));
       VertexTable shared;
-      if (!kItself) find_shared(*guests_[guest].patch, shared);
-      for_each_kind([&](auto&, auto& of_guests)
-                        HWY_ATTR { of_guests.mark_guest(guest, kItself ? own_lane_bit_ : shared); });
+      find_shared(*guests_[guest].patch, shared);
+      for_each_kind([&](auto&, auto& of_guests) HWY_ATTR { of_guests.mark_guest(guest, shared); });
     }
     if constexpr (kElements) {
-      if (host_.patch->corners == 2) return pair_up<true, false>(host_faces_, faces_, count);
-      pair_up<false, kItself>(host_faces_, faces_, count);
+      if (host_.patch->corners == 2) return pair_up<true>(host_faces_, faces_, count);
+      pair_up<false>(host_faces_, faces_, count);
     } else {
-      pair_up<false, kItself>(host_edges_, edges_, count);
-      pair_up<false, false>(host_faces_, points_, count);
-      if (!kItself) pair_up<true, false>(host_points_, faces_, count);
+      pair_up<false>(host_edges_, edges_, count);
+      pair_up<false>(host_faces_, points_, count);
+      pair_up<true>(host_points_, faces_, count);
       const bool points_met = (corners_met & 1U << 1) != 0;
-      if (host_.patch->corners == 2 && points_met) pair_up<false, false>(host_edges_, points_, count);
-      if (host_.patch->corners == 1 && points_met) pair_up<false, kItself>(host_points_, points_, count);
-      if (host_.patch->corners == 1 && (corners_met & 1U << 2) != 0) pair_up<true, false>(host_points_, edges_, count);
+      if (host_.patch->corners == 2 && points_met) pair_up<false>(host_edges_, points_, count);
+      if (host_.patch->corners == 1 && points_met) pair_up<false>(host_points_, points_, count);
+      if (host_.patch->corners == 1 && (corners_met & 1U << 2) != 0) pair_up<true>(host_points_, edges_, count);
     }
   }
 
@@ -129,19 +124,20 @@ class Collider {
   }
 
   // With kHostFirst the host's feature is side a of each pair.
-  template <bool kHostFirst, bool kOrdered, int H, int G>
+  template <bool kHostFirst, int H, int G>
   HWY_NOINLINE void pair_up(const HostFeatures<T, H>& hosts, const GuestFeatures<T, G>& guests, u32 guest_count) {
     constexpr u32 kRun = HostFeatures<T, H>::kRun;
     for (u32 first = 0; first < hosts.count; first += kRun) {
       Meetings<G> meetings;
-      const size_t count = meet<kOrdered>(hosts, first, guests, guests.before[guest_count], meetings);
+      const size_t count =
+          meet(hosts, first, guests, guests.before[itself_ ? 1 : 0], guests.before[guest_count], meetings);
       for (size_t next = 0; next < count;) {
         constexpr u32 kEnough = 1024;
         alignas(64) u32 found[kEnough + kRun + kWidth];
         u32 ends[kMostGuests];
         u32 with_pairs = 0;
         for (u32 size = 0; next < count && size < kEnough; ++next) {
-          const u32 word = guests.words[meetings.row[next]];
+          const u32 word = meetings.words[next];
           const Ints of_guest = splat_int(kHostFirst ? word & 0xffff : word << 16);
           for (u32 part = 0; part < kRun; part += kLanes) {
             const Ints of_host = load(hosts.words + first + part);
@@ -232,6 +228,7 @@ class Collider {
   float reach_;
   float latest_;
   bool same_body_ = sides_[0]->body == sides_[1]->body;
+  bool itself_ = false;  // the first guest is the host
   float error_ = 0;
   u32 lane_bits_[kWidth];
   VertexTable own_lane_bit_;

@@ -8,6 +8,30 @@ GRAZE_LANES Span span_at(const Queue& queue, int time, u32 first) {
   return {point_at(queue, 9 * time, first), point_at(queue, 9 * time + 3, first), point_at(queue, 9 * time + 6, first)};
 }
 
+// Moves the kept lanes of a register down to `to`, in the first kRows rows and the error's. The lanes that it
+// overwrites have all been read.
+template <int kRows>
+GRAZE_LANES void pack(Queue& queue, u32 from, Mask keep, u32 to) {
+  for (int row = 0; row < kRows; ++row) store(kept(load(queue.rows[row] + from), keep), queue.rows[row] + to);
+  if (kRows <= Queue::kError) store(kept(load(queue.rows[Queue::kError] + from), keep), queue.rows[Queue::kError] + to);
+  store_kept(load(queue.words + from), keep, queue.words + to);
+  store_kept(load(queue.source + from), keep, queue.source + to);
+}
+
+// Drops the pairs of triangles that a plane parts, so that the full filter has full registers of the rest.
+void thin_out(Queue& queue) {
+  u32 left = 0;
+  for (u32 first = 0; first < queue.size; first += kLanes) {
+    const auto point = [&](int i) HWY_ATTR { return point_at(queue, 3 * i, first); };
+    const Mask apart = apart_along_a_normal(point(0), point(1), {point(2), point(3), point(4)},
+                                            load(queue.rows[Queue::kError] + first));
+    const Mask keep = hn::AndNot(apart, first_lanes(queue.size - first));
+    pack<15>(queue, first, keep, left);
+    left += count_of(keep);
+  }
+  queue.size = left;
+}
+
 // For the queries whose filter can prove a hit. K is 0 for triangles.
 template <int K>
 void settle(Worker& worker, const Queue& queue) {
@@ -36,13 +60,6 @@ void settle(Worker& worker, const Queue& queue) {
   for (u32 i = 0; i < doubt_count; ++i) worker.test(queue.key<K>(doubts[i]));
 }
 
-// Moves the kept lanes of a register down to `to`. The lanes that it overwrites have all been read.
-GRAZE_LANES void pack(Queue& queue, u32 from, Mask keep, u32 to) {
-  for (float* row : queue.rows) store(kept(load(row + from), keep), row + to);
-  store_kept(load(queue.words + from), keep, queue.words + to);
-  store_kept(load(queue.source + from), keep, queue.source + to);
-}
-
 // Each round advances every pair that is left, and packs the queue so that the next round has full registers.
 template <int K>
 void advance_queue(Worker& worker, Queue& queue) {
@@ -61,7 +78,7 @@ void advance_queue(Worker& worker, Queue& queue) {
         apart = hn::Or(apart, hn::And(reach == splat(0), never_coplanar(from, to, error)));
       store(time, queue.rows[Queue::kTime] + first);
       const Mask keep = hn::AndNot(apart, first_lanes(queue.size - first));
-      if (any(keep)) pack(queue, first, keep, left);
+      if (any(keep)) pack<Queue::kRows>(queue, first, keep, left);
       left += count_of(keep);
     }
     queue.size = left;
@@ -78,7 +95,10 @@ void drain(Worker& worker, u32 queue) {
   const bool edges = queue == Worker::kEdges;
   worker.stats.candidates += q.size;
   switch (worker.rules().type) {
-    case QueryType::intersect: settle<0>(worker, q); break;
+    case QueryType::intersect:
+      thin_out(q);
+      settle<0>(worker, q);
+      break;
     case QueryType::proximity: edges ? settle<4>(worker, q) : settle<3>(worker, q); break;
     case QueryType::ccd: edges ? advance_queue<4>(worker, q) : advance_queue<3>(worker, q); break;
   }

@@ -15,6 +15,16 @@ struct OpenPatch {
     if (side.pose != nullptr || (T == 2 && latest < 1)) compute(side.pose, latest);
   }
 
+  // Starts to fetch what a FeatureList reads.
+  HWY_INLINE void prefetch(bool elements) const {
+    hwy::Prefetch(patch->vertex);
+    hwy::Prefetch(patch->words);
+    if (elements) return;
+    hwy::Prefetch(owned->vertex_words);
+    hwy::Prefetch(owned->edge_words + kWidth);
+    hwy::Prefetch(&owned->edge_count);
+  }
+
   void compute(const Pose* pose, float latest) {
     for (u32 lane = 0; lane < kWidth; lane += kLanes) {
       for (int k = 0; k < 3; ++k) {
@@ -31,11 +41,6 @@ struct OpenPatch {
     }
     for (int t = 0; t < T; ++t) at[t] = &own[t];
   }
-};
-
-// A value for each vertex of a patch, as the bits of floats.
-struct alignas(64) VertexTable {
-  float of[kWidth];
 };
 
 // A patch's features of C corners. For Intersect, loose edges count as faces.
@@ -121,7 +126,7 @@ struct HostFeatures : LaidOut<T, C == 2 ? 4 * kWidth : kWidth> {
   }
 };
 
-constexpr u32 kMostGuests = 12;
+constexpr u32 kMostGuests = 16;
 
 // The features of a party of guests that reach the host, in one list. A word has its guest in its upper half.
 template <int T, int C>
@@ -171,14 +176,15 @@ struct GuestFeatures : LaidOut<T, (kMostGuests + 2) * FeatureList<C>::kMost> {
 // The guests' features that meet some of a run of the host's, each with a bit for those.
 template <int G>
 struct Meetings {
-  u32 row[kMostGuests * FeatureList<G>::kMost + 1];
-  u32 bits[kMostGuests * FeatureList<G>::kMost + 1];
+  alignas(64) u32 words[kMostGuests * FeatureList<G>::kMost + kWidth];
+  alignas(64) u32 bits[kMostGuests * FeatureList<G>::kMost + kWidth];
 };
 
-// Returns how many there are. With kOrdered the two lists are one, and each word's place is its index there.
-template <bool kOrdered, int T, int H, int G>
-HWY_INLINE size_t meet(const HostFeatures<T, H>& hosts, u32 first, const GuestFeatures<T, G>& guests, u32 rows,
-                       Meetings<G>& meetings) {
+// Returns how many there are. The first `own_rows` are the host's own features, whose pairs would come twice. Each of
+// those meets only the later ones of its kind, and those with more corners.
+template <int T, int H, int G>
+HWY_INLINE size_t meet(const HostFeatures<T, H>& hosts, u32 first, const GuestFeatures<T, G>& guests, u32 own_rows,
+                       u32 rows, Meetings<G>& meetings) {
   constexpr u32 kRun = HostFeatures<T, H>::kRun;
   CellBoxes<T> many[kRun / kLanes];
   Ints lane_bits[kRun / kLanes];
@@ -189,8 +195,8 @@ HWY_INLINE size_t meet(const HostFeatures<T, H>& hosts, u32 first, const GuestFe
     }
     lane_bits[part] = load(hosts.lane_bits + first + part * kLanes);
   }
-  size_t count = 0;
-  for (size_t row = 0; row < rows; ++row) {
+  const u32 begin = H < G ? own_rows : 0;
+  for (size_t row = begin; row < rows; ++row) {
     CellBoxes<T> one;
     for (int t = 0; t < T; ++t) {
       one.lo[t] = splat_int(guests.lo[t][row]);
@@ -201,10 +207,23 @@ HWY_INLINE size_t meet(const HostFeatures<T, H>& hosts, u32 first, const GuestFe
     for (u32 part = 0; part < kRun / kLanes; ++part)
       bits |= bits_of(as_mask(hn::OrAnd(apart(one, many[part]), lane_bits[part], own_bits) == hn::Zero(di)))
               << part * kLanes;
-    if constexpr (kOrdered) bits &= static_cast<u32>(~u64{1} << ((guests.words[row] & 0xffff) >> 4 * G) >> first);
-    meetings.row[count] = static_cast<u32>(row);
-    meetings.bits[count] = bits;
-    count += bits != 0 ? 1 : 0;
+    meetings.bits[row] = bits;
+  }
+  // Packing in the loop above would make each row's loads wait for the place of an earlier row's store.
+  size_t count = 0;
+  for (u32 row = begin; row < rows; row += kLanes) {
+    const Ints word = load(guests.words + row);
+    Ints bits = load(meetings.bits + row);
+    if constexpr (H == G) {
+      const Ints place = hn::ShiftRight<4 * G>(word) - splat_int(first);
+      const Mask own = hn::AndNot(as_mask(place < hn::Zero(di)), first_lanes(own_rows - row));
+      const Ints later = splat_int(~1U) << hn::Min(hn::Max(place, hn::Zero(di)), splat_int(31));
+      bits = hn::IfThenElse(hn::RebindMask(di, own), hn::And(bits, later), bits);
+    }
+    const Mask keep = hn::AndNot(as_mask(bits == hn::Zero(di)), first_lanes(rows - row));
+    store_kept(word, keep, meetings.words + count);
+    store_kept(bits, keep, meetings.bits + count);
+    count += count_of(keep);
   }
   return count;
 }

@@ -1,6 +1,6 @@
 // A patch's own grid: 256 cells along each of x, y, z and the patch's normal. A point's four cells are the bytes of one
-// lane, so a box is two lanes, and one saturating subtraction compares four axes. Finding a cell is monotonic, so
-// ranges that overlap still do as cells, whatever the rounding.
+// lane, so a box is two lanes, and one saturating subtraction compares four axes. Rounding a place to its cell is
+// monotonic, so ranges that overlap still do as cells. The padding's slack covers the error of the place itself.
 
 #if HWY_TARGET == HWY_SCALAR
 template <class F>
@@ -55,6 +55,37 @@ GRAZE_LANES Point point_of(const PatchPoints& patch, Ints lane) {
   return {lookup(patch.at[0], lane), lookup(patch.at[1], lane), lookup(patch.at[2], lane)};
 }
 
+// A value for each vertex of a patch, as the bits of floats.
+struct alignas(64) VertexTable {
+  float of[kWidth];
+};
+
+// Rounds four places, which are below 2^31 in size, and clamps each to a byte of the lane.
+GRAZE_LANES Ints as_cells(const Lanes (&places)[4]) {
+#if HWY_TARGET == HWY_AVX3 || HWY_TARGET == HWY_AVX2  // Highway 1.0 cannot narrow two registers into one
+  alignas(16) static constexpr u8 kByLane[16] = {0, 4, 8, 12, 1, 5, 9, 13, 2, 6, 10, 14, 3, 7, 11, 15};
+#if HWY_TARGET == HWY_AVX3
+  const auto two = [&](int k) HWY_ATTR {
+    return _mm512_packs_epi32(_mm512_cvtps_epi32(places[k].raw), _mm512_cvtps_epi32(places[k + 1].raw));
+  };
+  const Ints by_place{_mm512_packus_epi16(two(0), two(2))};
+#else
+  const auto two = [&](int k) HWY_ATTR {
+    return _mm256_packs_epi32(_mm256_cvtps_epi32(places[k].raw), _mm256_cvtps_epi32(places[k + 1].raw));
+  };
+  const Ints by_place{_mm256_packus_epi16(two(0), two(2))};
+#endif
+  return hn::BitCast(di, hn::TableLookupBytes(by_place, hn::LoadDup128(db, kByLane)));
+#else
+  // Adding 2^23 leaves a whole number in the lowest byte of the float.
+  const auto cell = [&](int k) HWY_ATTR {
+    return hn::BitCast(di, hn::Min(hn::Max(places[k], splat(0)), splat(255)) + splat(0x1p23F));
+  };
+  return hn::Or(hn::Or(hn::And(cell(0), splat_int(255)), hn::ShiftLeft<8>(cell(1))),
+                hn::Or(hn::ShiftLeft<16>(cell(2)), hn::ShiftLeft<24>(cell(3))));
+#endif
+}
+
 // Each time has its own cells, so that a patch's own motion costs no resolution.
 template <int T>
 class Grid {
@@ -62,37 +93,48 @@ class Grid {
   static constexpr u32 kFirstCells = 0x02020202;  // the patch and its padding lie from these to those
   static constexpr u32 kLastCells = 0xfdfdfdfd;
 
-  HWY_INLINE void fit(const Patch& patch, const PatchPoints* const* points, float pad) {
+  // Also gives the cells of the patch's vertices, less and plus the padding. That has the slack of every point to be
+  // placed, which keeps their places below 2^25.
+  HWY_INLINE void fit(const Patch& patch, const PatchPoints* const* points, float pad, VertexTable* low,
+                      VertexTable* high) {
     find_normal(patch, *points[0]);
     for (int t = 0; t < T; ++t) {
       alignas(64) float heights[kWidth];
       for (u32 first = 0; first < kWidth; first += kLanes) store(height(point_in(*points[t], first)), heights + first);
       const Four least = fold_rows<Fold::least>(points[t]->at, heights);
       const Four greatest = fold_rows<Fold::greatest>(points[t]->at, heights);
+      Four below;
+      Four above;
       HWY_UNROLL(1)  // so that it becomes one vector
       for (int k = 0; k < 4; ++k) {
-        origin_[t][k] = least.of[k] - pad;
-        scale_[t][k] = 251 / (greatest.of[k] + pad - origin_[t][k] + 1e-30F);
+        scale_[t].of[k] = 251 / (greatest.of[k] - least.of[k] + 2 * pad);
+        below.of[k] = 2 - least.of[k] * scale_[t].of[k];
+        offset_[t].of[k] = below.of[k] + pad * scale_[t].of[k];
+        above.of[k] = offset_[t].of[k] + pad * scale_[t].of[k];
+      }
+      for (u32 first = 0; first < kWidth; first += kLanes) {
+        const Point p = point_in(*points[t], first);
+        store_bits(cells(p, load(heights + first), scale_[t], below), low[t].of + first);
+        store_bits(cells(p, load(heights + first), scale_[t], above), high[t].of + first);
       }
     }
   }
 
-  // The cells of a point after it has moved by `shift` along every axis.
-  template <bool kShifted = false>
-  [[nodiscard]] HWY_INLINE Ints cells(int time, const Point& p, float shift = 0) const {
-    // Adding 2^23 leaves a whole number in the lowest byte of the float.
-    const auto cell = [&](Lanes x, int k) HWY_ATTR {
-      const Lanes place = hn::MulAdd((kShifted ? x + splat(shift) : x) - splat(origin_[time][k]),
-                                     splat(scale_[time][k]), splat(0x1p23F + 2));
-      return hn::BitCast(di, hn::Min(hn::Max(place, splat(0x1p23F)), splat(0x1p23F + 255)));
-    };
-    return hn::Or(hn::Or(hn::And(cell(p.x, 0), splat_int(255)), hn::ShiftLeft<8>(cell(p.y, 1))),
-                  hn::Or(hn::ShiftLeft<16>(cell(p.z, 2)), hn::ShiftLeft<24>(cell(height(p), 3))));
+  HWY_INLINE void place(int time, const PatchPoints& points, VertexTable& out) const {
+    for (u32 first = 0; first < kWidth; first += kLanes) {
+      const Point p = point_in(points, first);
+      store_bits(cells(p, height(p), scale_[time], offset_[time]), out.of + first);
+    }
   }
 
  private:
   [[nodiscard]] HWY_INLINE Lanes height(const Point& p) const {
     return dot(p, {splat(normal_[0]), splat(normal_[1]), splat(normal_[2])});
+  }
+
+  static HWY_INLINE Ints cells(const Point& p, Lanes height, const Four& scale, const Four& offset) {
+    const auto place = [&](Lanes x, int k) HWY_ATTR { return hn::MulAdd(x, splat(scale.of[k]), splat(offset.of[k])); };
+    return as_cells({place(p.x, 0), place(p.y, 1), place(p.z, 2), place(height, 3)});
   }
 
   // Any direction no longer than 1 is safe. The mean normal parts the layers of a cloth best.
@@ -109,6 +151,6 @@ class Grid {
   }
 
   Vec3f normal_;
-  float origin_[T][4];
-  float scale_[T][4];
+  Four scale_[T];
+  Four offset_[T];
 };

@@ -53,8 +53,25 @@ GRAZE_LANES Mask outside_an_edge(const Point (&own)[3], const Point (&other)[3],
   return best > bound;
 }
 
-// For triangles that share no index, with the first corner at the origin. They meet exactly when an edge of one meets
-// the other.
+// These take triangles that share no index, with the first corner at the origin.
+
+// Whether they are apart along `n`, when a component of a difference between them may be off by `drift`.
+GRAZE_LANES Mask apart_along(const Point& n, const Point& a1, const Point& a2, const Point (&b)[3], Lanes drift) {
+  const Lanes of_a[3] = {splat(0), dot(n, a1), dot(n, a2)};
+  const Lanes of_b[3] = {dot(n, b[0]), dot(n, b[1]), dot(n, b[2])};
+  const Lanes gap = Max(least(of_b[0], of_b[1], of_b[2]) - most(of_a[0], of_a[1], of_a[2]),
+                        least(of_a[0], of_a[1], of_a[2]) - most(of_b[0], of_b[1], of_b[2]));
+  return gap > MulAdd(sum_norm(n), drift, splat(1e-35F));
+}
+
+// A quick test that settles most pairs.
+GRAZE_LANES Mask apart_along_a_normal(const Point& a1, const Point& a2, const Point (&b)[3], Lanes error) {
+  const Lanes drift = error * splat(12);
+  return Or(apart_along(cross(a1, a2), a1, a2, b, drift),
+            apart_along(cross(b[1] - b[0], b[2] - b[0]), a1, a2, b, drift));
+}
+
+// They meet exactly when an edge of one meets the other.
 GRAZE_LANES Filtered filter_triangles(const Point& a1, const Point& a2, const Point (&b)[3], Lanes error) {
   const Point a[3] = {{splat(0), splat(0), splat(0)}, a1, a2};
   const Lanes reach_of_a = Max(max_norm(a1), max_norm(a2));
@@ -110,6 +127,15 @@ GRAZE_LANES Filtered filter_triangles(const Point& a1, const Point& a2, const Po
   const Point facing_b = choose(dot(normal_a, normal_b) < splat(0), a[0] - normal_a, normal_a);
   result.miss =
       Or(result.miss, Or(outside_an_edge(a, b, normal_a, flat_bound), outside_an_edge(b, a, facing_b, flat_bound)));
+  if (!any(Not(Or(result.hit, result.miss)))) return result;
+
+  // Or it has a long, thin triangle, whose signs have loose bounds.
+  for (int i = 0; i < 3; ++i) {
+    for (int j = 0; j < 3; ++j) {
+      const Point across = cross(a[(i + 1) % 3] - a[i], b[(j + 1) % 3] - b[j]);
+      result.miss = Or(result.miss, apart_along(across, a1, a2, b, drift));
+    }
+  }
   return result;
 }
 
