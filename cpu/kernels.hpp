@@ -28,6 +28,7 @@ struct Walk {
   float latest = 1;               // only the motion up to this time counts
   const SixAxes* axes = nullptr;  // for trees in different spaces; it has the reach
   enum class Pairs : u8 { all, ordered, ordered_and_same } pairs = Pairs::all;  // the last two for a tree with itself
+  int last_level = 0;  // that of the pairs that it gives; above the leaves, only with all pairs
 };
 
 // A body's patches.

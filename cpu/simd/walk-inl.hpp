@@ -93,6 +93,10 @@ class Walker {
   }
 
   void descend(const Node& a, const Node& b) {
+    if (a.level == walk_.last_level && b.level == walk_.last_level) {
+      going_ = append_pairs(batch_, a.entry, b.entry, first_lanes(1), sink_);
+      return;
+    }
     if (a.level == 1 && b.level == 1) return add_partner(a, b);
     const int side = b.level > a.level ? 1 : 0;
     const Node& parent = side == 1 ? b : a;
