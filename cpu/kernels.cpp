@@ -23,6 +23,8 @@ namespace {
 #include "cpu/simd/lanes-inl.hpp"
 #include "cpu/simd/boxes-inl.hpp"
 #include "cpu/simd/grid-inl.hpp"
+#include "cpu/simd/outcodes-inl.hpp"
+#include "cpu/simd/shared-inl.hpp"
 #include "cpu/simd/features-inl.hpp"
 #include "cpu/simd/collide-inl.hpp"
 #include "cpu/simd/drain-inl.hpp"

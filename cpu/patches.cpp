@@ -77,6 +77,8 @@ class Grouper {
       patch.corners = static_cast<u8>(mesh_.corners(primitive_at(place)));
       while (next_seed() && wants(growth, primitive_at(place)) && add(growth, primitive_at(place))) spread(growth);
       std::fill(patch.vertex + patch.vertex_count, patch.vertex + kWidth, patch.vertex[0]);
+      patch.lowest_vertex = std::ranges::min(patch.vertex);
+      patch.highest_vertex = std::ranges::max(patch.vertex);
       patches.push_back(patch);
       lanes.shrink(0);
     }

@@ -13,6 +13,7 @@ struct alignas(64) Patch {
   u32 vertex[kWidth];  // spare lanes repeat the first
   u32 primitive[kWidth];
   u16 words[kWidth];
+  u32 lowest_vertex, highest_vertex;
   u8 vertex_count;
   u8 count;
   u8 corners;  // a patch holds triangles, loose edges or loose points, never a mix

@@ -1,7 +1,7 @@
 // Patch against patch: from two sets of 16 vertices to queued candidates, without leaving the first-level cache.
 //
 // 1. A host patch lays out its features' boxes in its own grid.
-// 2. Its guests' vertices are put in that grid, and their features that reach the host are listed together.
+// 2. Its guests' vertices are put in that grid. Their features that reach the host are listed together, and get boxes.
 // 3. Each of those is tested against a register of the host's features at a time, with shared vertices as a mask.
 // 4. The pairs that are left have their corners shuffled into a queue.
 //
@@ -15,10 +15,7 @@ class Collider {
       : sides_{&hosts, &guests},
         worker_(worker),
         reach_(worker.reach(hosts.body, guests.body)),
-        latest_(T == 2 ? worker.latest() : 1) {
-    for (u32 lane = 0; lane < kWidth; ++lane) lane_bits_[lane] = 1U << lane;
-    std::memcpy(&own_lane_bit_, lane_bits_, sizeof lane_bits_);
-  }
+        latest_(T == 2 ? worker.latest() : 1) {}
 
   void run(const PairBatch& pairs) {
     const float guest_error = greatest_error(*sides_[1], {pairs.b, pairs.size});
@@ -59,78 +56,72 @@ class Collider {
   // The host's boxes take all the padding.
   HWY_NOINLINE void open_host(u32 index, float guest_error) {
     host_.open(*sides_[0], index, latest_);
+    shared_.open(*host_.patch);
     error_ = pair_error(sides_[0]->error(index), guest_error);
     const float pad = reach_ + kSlackPerError * error_;
     VertexTable low[T];
     VertexTable high[T];
     grid_.fit(*host_.patch, host_.at, pad, low, high);
     for_each_kind([&](auto& of_host, auto&) HWY_ATTR {
-      of_host.lay_out({host_, kElements}, low, high, own_lane_bit_);
+      of_host.lay_out({host_, kElements}, low, high, shared_.of_host());
     });
   }
 
   HWY_NOINLINE void receive(const u32* indices, u32 count) {
     VertexTable cells[kMostGuests][T];
+    Outcodes codes[kMostGuests];
     for (u32 i = 0; i < count; ++i) {
       guests_[i].open(*sides_[1], indices[i], latest_);
       guests_[i].prefetch(kElements);
       for (int t = 0; t < T; ++t) grid_.place(t, *guests_[i].at[t], cells[i][t]);
     }
+    for (u32 i = 0; i < count; ++i) codes[i].find(cells[i]);
+    for_each_kind([](auto&, auto& of_guests) HWY_ATTR { of_guests.clear(); });
     u32 admitted = 0;  // a bit for each guest
+    u32 related = 0;
     u32 corners_met = 0;
     for (u32 i = 0; i < count; ++i) {
-      const OpenPatch<T>& guest = guests_[i];
-      const bool wanted = !kElements || may_intersect(host_.patch->corners, guest.patch->corners);
-      corners_met |= 1U << guest.patch->corners;
-      u32 reaching = 0;
-      for_each_kind([&](auto&, auto& of_guests) HWY_ATTR {
-        reaching += wanted ? of_guests.add(i, {guest, kElements}, cells[i]) : of_guests.skip(i);
-      });
-      admitted |= (reaching != 0 ? 1U : 0U) << i;
+      const Patch& guest = *guests_[i].patch;
+      if (kElements && !may_intersect(host_.patch->corners, guest.corners)) continue;
+      corners_met |= 1U << guest.corners;
+      // The edges and vertices of triangles reach no further than those do.
+      const bool reaches = faces_.add(i, {guests_[i], kElements}, codes[i]) != 0;
+      admitted |= (reaches || guest.corners != 3 ? 1U : 0U) << i;
+      related |= (shared_.may_share(guest) ? 1U : 0U) << i;
     }
-    for (; admitted != 0; admitted &= admitted - 1) {
-      const auto guest = static_cast<u32>(std::countr_zero(admitted));
-      VertexTable shared;
-      find_shared(*guests_[guest].patch, shared);
-      for_each_kind([&](auto&, auto& of_guests) HWY_ATTR { of_guests.mark_guest(guest, shared); });
-    }
-    if constexpr (kElements) {
-      if (host_.patch->corners == 2) return pair_up<true>(host_faces_, faces_, count);
-      pair_up<false>(host_faces_, faces_, count);
-    } else {
-      pair_up<false>(host_edges_, edges_, count);
-      pair_up<false>(host_faces_, points_, count);
-      pair_up<true>(host_points_, faces_, count);
-      const bool points_met = (corners_met & 1U << 1) != 0;
-      if (host_.patch->corners == 2 && points_met) pair_up<false>(host_edges_, points_, count);
-      if (host_.patch->corners == 1 && points_met) pair_up<false>(host_points_, points_, count);
-      if (host_.patch->corners == 1 && (corners_met & 1U << 2) != 0) pair_up<true>(host_points_, edges_, count);
-    }
-  }
-
-  // A host's spare lanes repeat its first vertex, so the lowest lane that matches is the real one.
-  HWY_INLINE void find_shared(const Patch& guest, VertexTable& shared) const {
-    for (u32 first = 0; first < kWidth; first += kLanes) {
-      const Ints vertex = load(guest.vertex + first);
-      Ints bits[2] = {hn::Zero(di), hn::Zero(di)};
-      if (same_body_) {
-        HWY_UNROLL(16)
-        for (int j = kWidth - 1; j >= 0; --j)
-          bits[j / 8] =
-              hn::IfThenElse(vertex == splat_int(host_.patch->vertex[j]), splat_int(lane_bits_[j]), bits[j / 8]);
+    VertexTable shared[kMostGuests];
+    for (u32 left = admitted; left != 0; left &= left - 1) {
+      const auto i = static_cast<u32>(std::countr_zero(left));
+      for (u32 first = 0; first < kWidth; first += kLanes) store_bits(hn::Zero(di), shared[i].of + first);
+      if constexpr (!kElements) {
+        edges_.add(i, {guests_[i], kElements}, codes[i]);
+        points_.add(i, {guests_[i], kElements}, codes[i]);
       }
-      store_bits(hn::Or(bits[0], bits[1]), shared.of + first);
+    }
+    for (u32 left = same_body_ ? admitted & related : 0; left != 0; left &= left - 1)
+      shared_.find(*guests_[std::countr_zero(left)].patch, shared[std::countr_zero(left)]);
+    for_each_kind([&](auto&, auto& of_guests) HWY_ATTR { of_guests.lay_out(cells, shared); });
+    if constexpr (kElements) {
+      if (host_.patch->corners == 2) return pair_up<true>(host_faces_, faces_);
+      pair_up<false>(host_faces_, faces_);
+    } else {
+      pair_up<false>(host_edges_, edges_);
+      pair_up<false>(host_faces_, points_);
+      pair_up<true>(host_points_, faces_);
+      const bool points_met = (corners_met & 1U << 1) != 0;
+      if (host_.patch->corners == 2 && points_met) pair_up<false>(host_edges_, points_);
+      if (host_.patch->corners == 1 && points_met) pair_up<false>(host_points_, points_);
+      if (host_.patch->corners == 1 && (corners_met & 1U << 2) != 0) pair_up<true>(host_points_, edges_);
     }
   }
 
   // With kHostFirst the host's feature is side a of each pair.
   template <bool kHostFirst, int H, int G>
-  HWY_NOINLINE void pair_up(const HostFeatures<T, H>& hosts, const GuestFeatures<T, G>& guests, u32 guest_count) {
+  HWY_NOINLINE void pair_up(const HostFeatures<T, H>& hosts, const GuestFeatures<T, G>& guests) {
     constexpr u32 kRun = HostFeatures<T, H>::kRun;
     for (u32 first = 0; first < hosts.count; first += kRun) {
       Meetings<G> meetings;
-      const size_t count =
-          meet(hosts, first, guests, guests.before[itself_ ? 1 : 0], guests.before[guest_count], meetings);
+      const size_t count = meet(hosts, first, guests, itself_ ? guests.of_first_guest : 0, meetings);
       for (size_t next = 0; next < count;) {
         constexpr u32 kEnough = 1024;
         alignas(64) u32 found[kEnough + kRun + kWidth];
@@ -230,8 +221,7 @@ class Collider {
   bool same_body_ = sides_[0]->body == sides_[1]->body;
   bool itself_ = false;  // the first guest is the host
   float error_ = 0;
-  u32 lane_bits_[kWidth];
-  VertexTable own_lane_bit_;
+  SharedVertices shared_;
   Grid<T> grid_;
   OpenPatch<T> host_;
   OpenPatch<T> guests_[kMostGuests];

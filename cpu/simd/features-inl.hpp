@@ -64,9 +64,6 @@ struct FeatureList {
   }
   FeatureList(const u16* all_words, const u32* all_numbers, u32 total)
       : words(all_words), numbers(all_numbers), count(total) {}
-
-  // Going to the end of a short list is cheaper than a branch that cannot be predicted.
-  [[nodiscard]] u32 padded_count() const { return C == 2 ? greater(count, kWidth + kWidth / 2) : kWidth; }
 };
 
 template <int T, int C>
@@ -94,10 +91,16 @@ struct LaidOut {
   alignas(64) u32 lane_bits[kRoom];
   alignas(64) u32 words[kRoom];
 
+  // Fills in a register of features from their words.
   template <int C>
-  HWY_INLINE void mark(u32 first, const VertexTable& lane_bit, Ints bits) {
-    const Ints word = load(words + first);
+  HWY_INLINE void complete(u32 first, Ints word, const VertexTable* low, const VertexTable* high,
+                           const VertexTable& lane_bit, Ints bits) {
+    const CellBoxes<T> boxes = boxes_of<T, C>(word, low, high);
     for (int c = 0; c < C; ++c) bits = hn::Or(bits, lookup_bits(lane_bit.of, corner_of(word, c)));
+    for (int t = 0; t < T; ++t) {
+      store(boxes.lo[t], lo[t] + first);
+      store(boxes.hi[t], hi[t] + first);
+    }
     store(bits, lane_bits + first);
   }
 };
@@ -115,13 +118,9 @@ struct HostFeatures : LaidOut<T, C == 2 ? 4 * kWidth : kWidth> {
     count = list.count;
     for (u32 first = 0; first < ceil_div(list.count, kRun) * kRun; first += kLanes) {
       const Ints word = load(list.words + (first < list.kMost ? first : 0));
-      const CellBoxes<T> boxes = boxes_of<T, C>(word, low, high);
-      for (int t = 0; t < T; ++t) {
-        store(boxes.lo[t], this->lo[t] + first);
-        store(boxes.hi[t], this->hi[t] + first);
-      }
       store(word, this->words + first);
-      this->template mark<C>(first, lane_bit, ints_where(hn::Not(first_lanes(list.count - first)), this->kEveryGuest));
+      this->template complete<C>(first, word, low, high, lane_bit,
+                                 ints_where(hn::Not(first_lanes(list.count - first)), this->kEveryGuest));
     }
   }
 };
@@ -131,46 +130,52 @@ constexpr u32 kMostGuests = 16;
 // The features of a party of guests that reach the host, in one list. A word has its guest in its upper half.
 template <int T, int C>
 struct GuestFeatures : LaidOut<T, (kMostGuests + 2) * FeatureList<C>::kMost> {
-  u32 before[kMostGuests + 1] = {};  // by guest
   const u32* numbers[kMostGuests];
+  u32 count = 0;
+  u32 of_first_guest = 0;
 
-  // Returns how many were kept.
-  HWY_INLINE u32 add(u32 guest, const FeatureList<C>& list, const VertexTable* cells) {
-    CellBoxes<T> host;
-    for (int t = 0; t < T; ++t) {
-      host.lo[t] = splat_int(Grid<T>::kFirstCells);
-      host.hi[t] = splat_int(Grid<T>::kLastCells);
-    }
-    const u32 begin = before[guest];
+  void clear() { count = of_first_guest = part_count_ = 0; }
+
+  // Lists the words, and returns how many were kept.
+  HWY_INLINE u32 add(u32 guest, const FeatureList<C>& list, const Outcodes& codes) {
+    const u64 wanted = (u64{1} << list.count) - 1;
+    const u32 begin = count;
     u32 end = begin;
-    for (u32 first = 0; first < list.padded_count(); first += kLanes) {
-      const Ints word = load(list.words + first);
-      const CellBoxes<T> boxes = boxes_of<T, C>(word, cells, cells);
-      const Mask keep = hn::And(as_mask(apart(boxes, host) == hn::Zero(di)), first_lanes(list.count - first));
-      for (int t = 0; t < T; ++t) {
-        store_kept(boxes.lo[t], keep, this->lo[t] + end);
-        store_kept(boxes.hi[t], keep, this->hi[t] + end);
-      }
-      store_kept(hn::Or(word, splat_int(guest << 16)), keep, this->words + end);
-      end += count_of(keep);
-    }
+    const auto take = [&](u32 first) HWY_ATTR {
+      end += codes.keep_reaching<C>(list.words + first, static_cast<u32>(wanted >> first), kept_ + end);
+    };
+    // Going past the end of a short list is cheaper than a branch that cannot be predicted.
+    constexpr u32 kUsual = C == 2 ? 2 * kWidth : kWidth;
+    for (u32 first = 0; first < kUsual; first += Outcodes::kWords) take(first);
+    for (u32 first = kUsual; C == 2 && first < list.count; first += Outcodes::kWords) take(first);
+    for (u32 first = 0; first < kMostParts; first += kLanes)
+      store(counting_from(first) * splat_int(kLanes) + splat_int(guest << 16 | begin), parts_ + part_count_ + first);
+    part_count_ += ceil_div(end - begin, kLanes);
     numbers[guest] = list.numbers;
-    before[guest + 1] = end;
+    if (guest == 0) of_first_guest = end;
+    count = end;
     return end - begin;
   }
 
-  HWY_INLINE u32 skip(u32 guest) {
-    before[guest + 1] = before[guest];
-    return 0;
+  // A part may run past its guest's last feature, into rows that a later part writes.
+  HWY_INLINE void lay_out(const VertexTable (&cells)[kMostGuests][T], const VertexTable (&lane_bit)[kMostGuests]) {
+    for (const u32 part : std::span(parts_, part_count_)) {
+      const u32 guest = part >> 16;
+      const u32 first = part & 0xffff;
+      const Ints word = load(kept_ + first);
+      store(hn::Or(word, splat_int(guest << 16)), this->words + first);
+      this->template complete<C>(first, word, cells[guest], cells[guest], lane_bit[guest],
+                                 splat_int(this->kEveryGuest));
+    }
   }
 
-  // Guests must be marked in order, since this writes past a guest's last feature.
-  HWY_INLINE void mark_guest(u32 guest, const VertexTable& lane_bit) {
-    u32 first = before[guest];
-    do {
-      this->template mark<C>(first, lane_bit, splat_int(this->kEveryGuest));
-    } while ((first += kLanes) < before[guest + 1]);
-  }
+ private:
+  static constexpr u32 kMostParts = FeatureList<C>::kMost / kLanes;  // of one guest
+
+  u16 kept_[(kMostGuests + 1) * FeatureList<C>::kMost];
+  // A part is a register of one guest's features. It has the guest in its upper half, and its first row in the lower.
+  u32 parts_[kMostGuests * kMostParts + kWidth];
+  u32 part_count_ = 0;
 };
 
 // The guests' features that meet some of a run of the host's, each with a bit for those.
@@ -184,7 +189,8 @@ struct Meetings {
 // those meets only the later ones of its kind, and those with more corners.
 template <int T, int H, int G>
 HWY_INLINE size_t meet(const HostFeatures<T, H>& hosts, u32 first, const GuestFeatures<T, G>& guests, u32 own_rows,
-                       u32 rows, Meetings<G>& meetings) {
+                       Meetings<G>& meetings) {
+  const u32 rows = guests.count;
   constexpr u32 kRun = HostFeatures<T, H>::kRun;
   CellBoxes<T> many[kRun / kLanes];
   Ints lane_bits[kRun / kLanes];
@@ -196,24 +202,27 @@ HWY_INLINE size_t meet(const HostFeatures<T, H>& hosts, u32 first, const GuestFe
     lane_bits[part] = load(hosts.lane_bits + first + part * kLanes);
   }
   const u32 begin = H < G ? own_rows : 0;
-  for (size_t row = begin; row < rows; ++row) {
-    CellBoxes<T> one;
-    for (int t = 0; t < T; ++t) {
-      one.lo[t] = splat_int(guests.lo[t][row]);
-      one.hi[t] = splat_int(guests.hi[t][row]);
+  std::conditional_t<kRun == 32, u32, u16> met[kMostGuests * FeatureList<G>::kMost + kWidth];
+  for (size_t row = begin; row < rows; row += 32 / kRun) {
+    Ints parted[32 / kLanes];
+    for (u32 i = 0; i < 32 / kRun; ++i) {
+      CellBoxes<T> one;
+      for (int t = 0; t < T; ++t) {
+        one.lo[t] = splat_int(guests.lo[t][row + i]);
+        one.hi[t] = splat_int(guests.hi[t][row + i]);
+      }
+      const Ints own_bits = splat_int(guests.lane_bits[row + i]);
+      for (u32 part = 0; part < kRun / kLanes; ++part)
+        parted[i * kRun / kLanes + part] = hn::OrAnd(apart(one, many[part]), lane_bits[part], own_bits);
     }
-    const Ints own_bits = splat_int(guests.lane_bits[row]);
-    u32 bits = 0;
-    for (u32 part = 0; part < kRun / kLanes; ++part)
-      bits |= bits_of(as_mask(hn::OrAnd(apart(one, many[part]), lane_bits[part], own_bits) == hn::Zero(di)))
-              << part * kLanes;
-    meetings.bits[row] = bits;
+    const u32 bits = zeros_among(parted);
+    std::memcpy(met + row, &bits, sizeof bits);
   }
   // Packing in the loop above would make each row's loads wait for the place of an earlier row's store.
   size_t count = 0;
   for (u32 row = begin; row < rows; row += kLanes) {
     const Ints word = load(guests.words + row);
-    Ints bits = load(meetings.bits + row);
+    Ints bits = load(met + row);
     if constexpr (H == G) {
       const Ints place = hn::ShiftRight<4 * G>(word) - splat_int(first);
       const Mask own = hn::AndNot(as_mask(place < hn::Zero(di)), first_lanes(own_rows - row));

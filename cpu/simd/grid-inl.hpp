@@ -34,13 +34,12 @@ struct CellBoxes {
 // Not zero where one box stays beyond the other along some axis.
 template <int T>
 GRAZE_LANES Ints apart(const CellBoxes<T>& a, const CellBoxes<T>& b) {
-  Ints above = cells_above(a.lo[0], b.hi[0]);
-  Ints below = cells_above(b.lo[0], a.hi[0]);
-  if constexpr (T == 2) {
-    above = lower_cells(above, cells_above(a.lo[1], b.hi[1]));
-    below = lower_cells(below, cells_above(b.lo[1], a.hi[1]));
+  if constexpr (T == 1) {
+    return cells_above(higher_cells(a.lo[0], b.lo[0]), lower_cells(a.hi[0], b.hi[0]));
+  } else {
+    return hn::Or(lower_cells(cells_above(a.lo[0], b.hi[0]), cells_above(a.lo[1], b.hi[1])),
+                  lower_cells(cells_above(b.lo[0], a.hi[0]), cells_above(b.lo[1], a.hi[1])));
   }
-  return hn::Or(above, below);
 }
 
 // The lane of a word's corner is in the lowest four bits of this.
@@ -90,11 +89,8 @@ GRAZE_LANES Ints as_cells(const Lanes (&places)[4]) {
 template <int T>
 class Grid {
  public:
-  static constexpr u32 kFirstCells = 0x02020202;  // the patch and its padding lie from these to those
-  static constexpr u32 kLastCells = 0xfdfdfdfd;
-
-  // Also gives the cells of the patch's vertices, less and plus the padding. That has the slack of every point to be
-  // placed, which keeps their places below 2^25.
+  // Also gives the cells of the patch's vertices, less and plus the padding, which are from 2 to 253. The padding has
+  // the slack of every point to be placed, which keeps their places below 2^25.
   HWY_INLINE void fit(const Patch& patch, const PatchPoints* const* points, float pad, VertexTable* low,
                       VertexTable* high) {
     find_normal(patch, *points[0]);

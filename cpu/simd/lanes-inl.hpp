@@ -46,6 +46,20 @@ GRAZE_LANES u32 bits_of(Mask mask) {
 #endif
 }
 
+// A bit for each of 32 lanes that is zero.
+GRAZE_LANES u32 zeros_among(const Ints (&parts)[32 / kLanes]) {
+#if HWY_TARGET == HWY_AVX2  // saturation keeps what is not zero so, and one mask then serves four registers
+  const __m256i bytes = _mm256_packs_epi16(_mm256_packs_epi32(parts[0].raw, parts[1].raw),
+                                           _mm256_packs_epi32(parts[2].raw, parts[3].raw));
+  const __m256i in_order = _mm256_permutevar8x32_epi32(bytes, _mm256_setr_epi32(0, 4, 1, 5, 2, 6, 3, 7));
+  return static_cast<u32>(_mm256_movemask_epi8(_mm256_cmpeq_epi8(in_order, _mm256_setzero_si256())));
+#else
+  u32 bits = 0;
+  for (u32 part = 0; part < 32 / kLanes; ++part) bits |= bits_of(as_mask(parts[part] == hn::Zero(di))) << part * kLanes;
+  return bits;
+#endif
+}
+
 // For each mask of a narrow register, the lanes that it keeps. Highway 1.0 has such a table too, but GCC copies that
 // one to the stack at every use.
 struct KeptLanes {

@@ -129,6 +129,26 @@ TEST_CASE("Eight contexts run at once", "[hooks][threads]") {
   for (const std::vector<Records>& all : got) CHECK(all == got[0]);
 }
 
+TEST_CASE("Threads share a pair of large bodies, however little they overlap", "[hooks][threads]") {
+  const Mesh sphere = scenes::sphere(GENERATE(4000, 80000));
+  const auto run = [&](uint32_t threads) {
+    Context context(on(GRAZE_BACKEND_CPU, GRAZE_METHOD_BVH, threads));
+    const graze_shape shape = context.add_shape(sphere.geometry());
+    context.add_instance(shape);
+    const graze_mesh moving = context.add_instance(shape);
+    std::vector<Records> all;
+    for (const double distance : {0.5, 1.9, 1.99, 2.1}) {
+      context.set_transforms({&moving, 1}, scenes::placement({1, 2, 3}, 1, {distance, 0, 0}),
+                             scenes::placement({1, 2, 3}, 1.001, {distance - 0.001, 0, 0}));
+      for (const Ask what : kAsks)
+        CHECK((all.emplace_back(ask(context, what, query_at(0.002))).count > 0) == (distance < 2));
+    }
+    return all;
+  };
+  const std::vector<Records> expected = run(1);
+  for (const uint32_t threads : {2, 7}) CHECK(run(threads) == expected);
+}
+
 TEST_CASE("Another thread can cancel a query", "[hooks][threads]") {
   Context context(on());
   context.add_mesh(scenes::sheet(400, 400).geometry());

@@ -150,6 +150,53 @@ TEST_CASE("An instance is its transformed mesh", "[methods]") {
   }
 }
 
+TEST_CASE("Long thin triangles are found among small ones", "[methods]") {
+  Random random(9);
+  Scene scene = {scenes::sphere(300), {}};
+  for (uint32_t i = 0; i < 40; ++i) {
+    const Point through = random.point(1);
+    const Point along = random.point(std::ldexp(1, static_cast<int>(i % 20)));
+    for (const double side : {-1, 1, 1}) {
+      for (size_t k = 0; k < 3; ++k) scene[1].positions.push_back(through[k] + side * along[k] + random.real(0, 1e-4));
+      scene[1].triangles.push_back(static_cast<uint32_t>(scene[1].triangles.size()));
+    }
+  }
+  for (const double x : scene[1].positions) scene[1].end.push_back(x + random.real(0, 0.1));
+  std::vector<Config> configs = all_methods();
+  std::ranges::copy(instruction_sets(), std::back_inserter(configs));
+  for (const Ask what : kAsks) {
+    const Records expected = brute_force(scene, what, query_at(0.01));
+    CHECK(expected.count > 20);
+    for (const Config& config : configs) {
+      CAPTURE(config.name, what);
+      Context context(config.options);
+      scenes::add(context, scene);
+      CHECK(Records(ask(context, what, query_at(0.01))) == expected);
+    }
+  }
+}
+
+TEST_CASE("Neighbours are known however far apart their vertices' numbers are", "[methods]") {
+  const uint32_t stride = GENERATE(1000U, 16380U, 32768U, 65536U);
+  const Mesh dense = traps(1)[0].scene[0];
+  Mesh sparse;
+  const auto renumbered = [&](size_t vertex) { return static_cast<uint32_t>(vertex % 3 * stride + vertex / 3); };
+  sparse.positions.resize(3 * (2 * size_t{stride} + dense.vertex_count()));
+  for (size_t i = 0; i < dense.positions.size(); ++i)
+    sparse.positions[size_t{3} * renumbered(i / 3) + i % 3] = dense.positions[i];
+  for (const uint32_t vertex : dense.triangles) sparse.triangles.push_back(renumbered(vertex));
+  for (const Ask what : {Ask::intersect, Ask::proximity}) {
+    const Records expected = brute_force({sparse}, what, query_at(0.05));
+    CHECK(expected.count > 0);
+    for (const Config& config : instruction_sets()) {
+      CAPTURE(config.name, stride, what);
+      Context context(config.options);
+      scenes::add(context, {sparse});
+      CHECK(Records(ask(context, what, query_at(0.05))) == expected);
+    }
+  }
+}
+
 TEST_CASE("A step in which everything crosses everything stays within the memory limit", "[methods]") {
   Random random(8);
   Mesh mesh = scenes::sheet(10, 10);
