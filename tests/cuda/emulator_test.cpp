@@ -158,6 +158,27 @@ TEST_CASE("Each device allocation can fail, with no leak and no harm", "[emulato
   }
 }
 
+TEST_CASE("GPUs whose sums differ still sort their leaves together", "[emulator]") {
+  const auto scene_at = [](int frame) { return scenes::make("merging-tori-wavy", 1000, 0.4 * frame); };
+  for (const Config& config : all_methods()) {
+    if (config.options.backend != GRAZE_BACKEND_CUDA || config.options.cuda_device_count != 2) continue;
+    Context context(config.options);
+    Context reference(on());
+    const std::vector<graze_mesh> ids = scenes::add(context, scene_at(0));
+    scenes::add(reference, scene_at(0));
+    for (int frame = 0; frame < 3; ++frame) {
+      CAPTURE(config.name, frame);
+      const Scene scene = scene_at(frame);
+      for (size_t i = 0; i < ids.size(); ++i) {
+        scene[i].move(context, ids[i]);
+        scene[i].move(reference, ids[i]);
+      }
+      emulator::settings().skew = frame == 1 ? 100 : 1;  // the second GPU alone finds that its trees have decayed
+      CHECK(Records(context.intersect()) == Records(reference.intersect()));
+    }
+  }
+}
+
 TEST_CASE("The waits that a query reports are the waits that it makes", "[emulator]") {
   for (const Config& config : all_methods()) {
     if (config.options.backend != GRAZE_BACKEND_CUDA) continue;

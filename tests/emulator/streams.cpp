@@ -34,6 +34,7 @@ struct Record {
 };
 
 cudaError_t pending_error = cudaSuccess;
+int running_device = 0;
 std::string pending_cause;
 
 }  // namespace
@@ -71,6 +72,8 @@ cudaError_t enqueue(cudaStream_t stream, std::function<void()> work) {
   return cudaSuccess;
 }
 
+float skew() { return running_device == 0 ? 1 : settings().skew; }
+
 cudaError_t launch(const cudaLaunchConfig_t& config, size_t parameter_bytes, std::function<void()> thread) {
   const unsigned blocks = config.gridDim.x;
   const unsigned threads = config.blockDim.x;
@@ -79,6 +82,7 @@ cudaError_t launch(const cudaLaunchConfig_t& config, size_t parameter_bytes, std
   }
   return enqueue(config.stream, [=, device = current_device(), kernel = std::move(thread)] {
     if (pending_error != cudaSuccess) return;
+    running_device = device;
     if (const std::string error = run_grid(blocks, threads, kernel); !error.empty())
       fault(cudaErrorLaunchFailure, error);
     if (guards_broken(device)) fault(cudaErrorIllegalAddress, "a kernel wrote outside its block of memory");

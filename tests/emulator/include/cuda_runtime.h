@@ -111,6 +111,7 @@ struct Settings {
   int64_t fail_after = -1;  // so many allocations succeed, and the next one fails
   int driver = 13000;       // 0 for none
   bool has_code = true;
+  float skew = 1;  // scales float atomics on all GPUs but the first: their order, and so their rounding, is not fixed
 };
 struct Counts {
   uint64_t allocations = 0;
@@ -127,6 +128,8 @@ cudaError_t enqueue(cudaStream_t stream, std::function<void()> work);
 // Waits for all 32 lanes, and returns what each offered.
 const uint64_t* meet_warp(unsigned mask, uint64_t offer);
 void* shared_memory(const void* key, size_t bytes);
+// That of the GPU whose kernel is running.
+float skew();
 
 template <class T>
 T from_lane(unsigned mask, T value, unsigned lane) {
@@ -180,6 +183,7 @@ template <class T>
 T atomicAdd(T* at, T value) {
   return std::exchange(*at, *at + value);
 }
+inline float atomicAdd(float* at, float value) { return atomicAdd<float>(at, value * emulator::skew()); }
 template <class T>
 T atomicOr(T* at, T value) {
   return std::exchange(*at, *at | value);
