@@ -4,7 +4,7 @@ pkg_check_modules(graze_gmp REQUIRED IMPORTED_TARGET gmpxx)
 
 # Some tests reach inside the library, so they link the static one.
 add_executable(graze_tests api/endurance_test.cpp api/hashes_test.cpp api/hooks_test.cpp support/harness.cpp
-                           support/main.cpp support/oracle.cpp support/traps.cpp)
+                           support/oracle.cpp support/traps.cpp)
 if(NOT GRAZE_SANITIZE MATCHES "thread")
   target_sources(graze_tests PRIVATE
     api/errors_test.cpp api/filters_test.cpp api/methods_test.cpp api/objects_test.cpp cpu/clusters_test.cpp
@@ -14,7 +14,12 @@ endif()
 target_link_libraries(graze_tests PRIVATE graze_scenes graze::graze_static Catch2::Catch2 PkgConfig::graze_gmp
                                           Eigen3::Eigen)
 target_precompile_headers(graze_tests PRIVATE support/harness.hpp)
-set_source_files_properties(support/main.cpp PROPERTIES SKIP_PRECOMPILE_HEADERS ON SKIP_UNITY_BUILD_INCLUSION ON)
+if(TARGET Catch2::Catch2WithMain)  # which version 2 does not always have
+  target_link_libraries(graze_tests PRIVATE Catch2::Catch2WithMain)
+else()
+  target_sources(graze_tests PRIVATE support/main.cpp)
+  set_source_files_properties(support/main.cpp PROPERTIES SKIP_PRECOMPILE_HEADERS ON SKIP_UNITY_BUILD_INCLUSION ON)
+endif()
 target_compile_options(graze_tests PRIVATE -O0)
 set_source_files_properties(cpu/clusters_test.cpp support/oracle.cpp PROPERTIES SKIP_PRECOMPILE_HEADERS ON COMPILE_OPTIONS -O1)
 

@@ -4,6 +4,11 @@
 #include <iostream>
 #include <set>
 
+// What the OpenGL driver keeps until the process ends.
+extern "C" const char* __lsan_default_suppressions() {  // NOLINT(bugprone-reserved-identifier)
+  return "leak:_dri.so\nleak:libEGL\nleak:libgallium\nleak:libLLVM\n";
+}
+
 namespace graze::test {
 namespace {
 
