@@ -93,11 +93,14 @@ def peer_frames(
     }
 
 
-def milliseconds(frame: Frame, starts: tuple[int, ...]) -> float:
-    begin = time.perf_counter()
-    for start in starts:
-        frame(start)
-    return (time.perf_counter() - begin) * 1000 / len(starts)
+def milliseconds(frame: Frame, starts: tuple[int, ...] = (0, 1)) -> float:
+    """The mean time of a frame, over at least 60 ms of them."""
+    begin, frames = time.perf_counter(), 0
+    while (taken := (time.perf_counter() - begin) * 1000) < 60 or frames == 0:
+        for start in starts:
+            frame(start)
+        frames += len(starts)
+    return taken / frames
 
 
 def near_distance(folder: Path, points: NDArray[np.float64], faces: NDArray[np.int32]) -> float:
@@ -125,14 +128,17 @@ def time_scene(libraries: Path, first: Path, threads: int) -> dict[str, float]:
     if peers["proximity/ipctk"](0) != ours["proximity/graze"](0):  # which also starts the threads
         print(f"{folder.name}: the two count different numbers of near pairs", file=sys.stderr)
     times: dict[str, list[float]] = {name: [] for name in ours | peers}
-    for work, turns in {"proximity": 7, "all-pairs": 3, "earliest": 3}.items():
+    for work, turns in {"proximity": 9, "all-pairs": 3, "earliest": 3}.items():
         for turn in range(turns):
             for name, frame in (ours | peers).items():
                 if not name.startswith(work) or ("tight" in name and (turn > 0 or "--tight" not in sys.argv)):
                     continue
-                if name in ours or work == "proximity":
-                    frame(1)  # the other has just emptied the caches
-                times[name].append(milliseconds(frame, (0,) if "tight" in name else (0, 1) * (1 + (name in ours))))
+                if "tight" in name:
+                    times[name].append(milliseconds(frame, (0,)))
+                    continue
+                if turn == 0 or times[name][0] < 500:
+                    milliseconds(frame, (1,))  # the last one's data still fills the caches, and its threads still spin
+                times[name].append(milliseconds(frame))
     for graze in contexts.values():
         graze.api.graze_destroy(graze.context)
     return {name: statistics.median(values) for name, values in times.items() if values}
