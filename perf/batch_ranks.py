@@ -15,7 +15,7 @@ def main() -> None:
     rows = []
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "jobs").write_text("".join(json.dumps(job) + "\n" for job in jobs))
-        for turn, ranks in enumerate([1, 2] * 2 if jobs else []):
+        for turn, ranks in enumerate([1, 2] * 7 if jobs else []):
             launcher = ["mpirun", "--allow-run-as-root", "-n", str(ranks)]
             command = [graze, "batch", "jobs", "--out", f"{turn}.out", "--threads", "1", "--backend", "cpu"]
             begin = time.perf_counter()

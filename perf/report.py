@@ -52,7 +52,8 @@ class Results:
             for row in json.loads(path.read_text())["benchmarks"]:
                 if row.get("run_type") != "aggregate":
                     runs[tuple(row["run_name"].split("/")[:3])].append(row)
-        self.times = {key: statistics.median(r["real_time"] for r in rows) for key, rows in runs.items()}
+        # A shared machine switches between two speeds, and medians would fall on either.
+        self.times = {key: statistics.fmean(r["real_time"] for r in rows) for key, rows in runs.items()}
         self.figures = {key: rows[0] for key, rows in runs.items()}
 
     def scenes(self, work: str) -> list[str]:

@@ -128,7 +128,7 @@ def time_scene(libraries: Path, first: Path, threads: int) -> dict[str, float]:
     if peers["proximity/ipctk"](0) != ours["proximity/graze"](0):  # which also starts the threads
         print(f"{folder.name}: the two count different numbers of near pairs", file=sys.stderr)
     times: dict[str, list[float]] = {name: [] for name in ours | peers}
-    for work, turns in {"proximity": 9, "all-pairs": 3, "earliest": 3}.items():
+    for work, turns in {"proximity": 15, "all-pairs": 5, "earliest": 5}.items():
         for turn in range(turns):
             for name, frame in (ours | peers).items():
                 if not name.startswith(work) or ("tight" in name and (turn > 0 or "--tight" not in sys.argv)):
@@ -141,7 +141,7 @@ def time_scene(libraries: Path, first: Path, threads: int) -> dict[str, float]:
                 times[name].append(milliseconds(frame))
     for graze in contexts.values():
         graze.api.graze_destroy(graze.context)
-    return {name: statistics.median(values) for name, values in times.items() if values}
+    return {name: statistics.fmean(values) for name, values in times.items() if values}
 
 
 def main() -> None:
