@@ -4,7 +4,7 @@ pkg_check_modules(graze_gmp REQUIRED IMPORTED_TARGET gmpxx)
 
 # Some tests reach inside the library, so they link the static one.
 add_executable(graze_tests api/endurance_test.cpp api/hashes_test.cpp api/hooks_test.cpp support/harness.cpp
-                           support/oracle.cpp support/traps.cpp)
+                           support/oracle.cpp support/thread_sanitizer.cpp support/traps.cpp)
 if(NOT GRAZE_SANITIZE MATCHES "thread")
   target_sources(graze_tests PRIVATE
     api/errors_test.cpp api/filters_test.cpp api/methods_test.cpp api/objects_test.cpp cpu/clusters_test.cpp
@@ -39,6 +39,9 @@ elseif(GRAZE_CUDA STREQUAL "EMULATED")
 endif()
 if(GRAZE_SANITIZE MATCHES "thread")
   set(suites threads hashes churn)
+  add_test(NAME race_is_seen COMMAND graze_tests [race])
+  set_tests_properties(race_is_seen PROPERTIES SKIP_REGULAR_EXPRESSION "skipped: "
+                       PASS_REGULAR_EXPRESSION "SUMMARY: ThreadSanitizer: data race [^\n]*thread_sanitizer.cpp")
 elseif(GRAZE_CUDA STREQUAL "EMULATED")
   # These use neither a GPU nor, being mostly GMP's work or the same calls again, much that a sanitizer could fault.
   list(REMOVE_ITEM suites geometry endurance)

@@ -1,0 +1,40 @@
+// What ThreadSanitizer is told to ignore, and a race that it must report all the same.
+#include <atomic>
+#include <cstdio>
+#include <thread>
+
+#include "scene/executor.hpp"
+#include "tests/support/harness.hpp"
+
+// oneTBB's library is not instrumented. The sanitizer sees its calls to new and memcmp but not the atomics that order
+// them, so two contexts that start at once seem to race on its affinity mask. This ignores the calls that the library
+// makes itself, and nothing that a task does.
+extern "C" __attribute__((visibility("default"))) const char* __tsan_default_suppressions() {
+  return "called_from_lib:libtbb.so\n";
+}
+
+namespace graze::test {
+namespace {
+
+TEST_CASE("Two tasks on oneTBB race on purpose", "[.][race]") {
+  const Options options = on(GRAZE_BACKEND_CPU, GRAZE_METHOD_AUTO, 0);
+  grz::Memory memory(options);
+  grz::Executor executor(options, memory);
+  if (executor.workers() < 2) {
+    std::puts("skipped: a race takes two cores");
+    return;
+  }
+  // The tasks meet, and then take turns. Relaxed atomics order nothing in the sanitizer's eyes.
+  std::atomic<uint64_t> step{0};
+  uint64_t unguarded = 0;
+  executor.for_each(2, 1, [&](uint64_t task) {
+    step.fetch_add(1, std::memory_order_relaxed);
+    while (step.load(std::memory_order_relaxed) < 2 + task) std::this_thread::yield();
+    ++unguarded;
+    step.fetch_add(1, std::memory_order_relaxed);
+  });
+  CHECK(unguarded == 2);
+}
+
+}  // namespace
+}  // namespace graze::test
