@@ -7,7 +7,7 @@ skipped_status=77 # what a test exits with when it lacks something, so that CTes
 build_packages=(g++ cmake ninja-build pkg-config libhwy-dev libeigen3-dev libspdlog-dev libcli11-dev
   nlohmann-json3-dev libpng-dev libepoxy-dev libegl-dev libegl-mesa0 libopengl0 libgl1-mesa-dri libopenmpi-dev
   openmpi-bin libtinygltf-dev)
-test_packages=(catch2 libgmp-dev libboost-context-dev python3 git dpkg-dev file ccache)
+test_packages=(catch2 libbullet-dev libgmp-dev libboost-context-dev python3 git dpkg-dev file ccache)
 perf_packages=(libbenchmark-dev libembree-dev libcgal-dev libfcl-dev libbullet-dev libtbb-dev python3-venv)
 ipctk=ipctk==1.6.1 # perf/ipc_toolkit calls into this version's binary
 python_packages=(python3-dev python3-venv)
@@ -87,6 +87,13 @@ need_python() {
   echo "Installing in build/venv: $*" >&2
   "$venv/pip" install --quiet --disable-pip-version-check "$@"
   packages=$(echo "$root"/build/venv/lib/python*/site-packages)
+}
+
+# Installs Coal's C++ library, a peer of perf/engines, and sets $coal to its prefix. It has a folder of its own, since it
+# pins a version of NumPy. Call need_python first.
+need_coal() {
+  coal=$root/build/coal/cmeel.prefix
+  [[ -f $coal/lib/libcoal.so ]] || "$venv/pip" install --quiet --upgrade --target "$root/build/coal" libcoal==3.0.3
 }
 
 # configure PRESET [-DOPTION=...]. A new build is for one GPU architecture, which is several times quicker than for all.

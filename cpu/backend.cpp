@@ -23,11 +23,16 @@ CpuBackend::CpuBackend(const Services& services, const Kernels& kernels, graze_m
     : services_(services),
       kernels_(kernels),
       occlusion_(occlusion),
+      method_name_(method),
       method_(make_method(services, kernels, method, occlusion)) {}
 
-Answer CpuBackend::run(const Query& query, graze_stats& stats) {
-  Stopwatch stopwatch;
+graze_result CpuBackend::run(const Query& query, graze_stats& stats) {
   culled_ = 0;
+  return suits_duels(query) ? summarise(query, any_duel_meets(stats) ? 1 : 0, kInfinity) : search_pairs(query, stats);
+}
+
+graze_result CpuBackend::search_pairs(const Query& query, graze_stats& stats) {
+  Stopwatch stopwatch;
   const bool neighbours = query.rules.takes_neighbours() && !query.given;
   if (!query.given) {
     SceneTrees::Needs needs{.times = query.rules.times(), .fans = neighbours};
@@ -50,12 +55,47 @@ Answer CpuBackend::run(const Query& query, graze_stats& stats) {
     stats.occlusion_queries = occlusion_ != nullptr ? occlusion_->queries() : 0;
     culled_ = services_.scene.restructured();
   }
-  Answer answer = results_.gather(stats);
+  graze_result answer = results_.gather(stats);
   stats.search_ms += stopwatch.lap();
 
-  results_.write_records(answer.result);
+  results_.write_records(answer);
   stats.sort_ms += stopwatch.lap();
   return answer;
+}
+
+// Whether a few rigid bodies meet at all is what a motion planner asks, millions of times. The answer is one pair or
+// none, so a descent that goes deep at once is several times quicker than one that is made to find all pairs.
+bool CpuBackend::suits_duels(const Query& query) const {
+  constexpr u32 kMostBodies = 16;  // whose pairs are then all tried in turn
+  if (query.report != GRAZE_REPORT_ANY || query.rules.type != QueryType::intersect || query.given ||
+      method_name_ != GRAZE_METHOD_BVH || scene_.body_count > kMostBodies) {
+    return false;
+  }
+  bool suits = true;
+  for (u32 body = 0; body < scene_.body_count; ++body) {
+    const Body& b = scene_.bodies[body];
+    // A mesh that has moved would have to fit its oriented boxes again, which costs more than they save.
+    suits &=
+        b.has(GRAZE_MESH_DISABLED) || (has_no_pair_filters(scene_, body, body) && !b.collides_with_itself() &&
+                                       (b.has(Body::kInstance) || services_.scene.geometry_of(body).has_never_moved()));
+  }
+  return suits;
+}
+
+bool CpuBackend::any_duel_meets(graze_stats& stats) {
+  for (u32 b = 1; b < scene_.body_count; ++b) {
+    for (u32 a = 0; a < b; ++a) {
+      if (!bodies_may_collide(scene_, a, b) || !boxes_are_within(scene_, a, b, 0)) continue;
+      const u32 pair[] = {a, b};
+      seek_trees_.prepare(pair, {.oriented = true}, &services_.executor, stats);
+      if (!duel_scratch_) duel_scratch_ = make<SeekScratch>(memory_, memory_);
+      duel_scratch_->work = {};
+      const bool meet = bodies_intersect(seek_scene(), *duel_scratch_, a, b);
+      add_work(duel_scratch_->work, stats);
+      if (meet) return true;
+    }
+  }
+  return false;
 }
 
 Search CpuBackend::begin(const Query& query) {
@@ -95,6 +135,7 @@ void CpuBackend::count_memory(graze_stats& stats) const { stats.result_bytes += 
 
 void CpuBackend::validate() {
   trees_.validate();
+  seek_trees_.validate();
   method_->validate();
   results_.validate();
 }

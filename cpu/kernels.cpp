@@ -13,9 +13,10 @@
 HWY_BEFORE_NAMESPACE();
 namespace grz::cpu::HWY_NAMESPACE {
 
-// These are in the kernels.cpp of their own folders, so that the three can compile side by side.
+// These are in the kernels.cpp of their own folders, so that all can compile side by side.
 void add_tree_kernels(Kernels& kernels);
 void add_narrow_kernels(Kernels& kernels);
+void add_seek_kernels(Kernels& kernels);
 
 const Kernels* kernels() {
   static const Kernels table = []() HWY_ATTR {
@@ -26,6 +27,7 @@ const Kernels* kernels() {
                                         : GRAZE_SIMD_BASELINE;
     add_tree_kernels(all);
     add_narrow_kernels(all);
+    add_seek_kernels(all);
     all.place_hits = place_hits;
     all.write_contacts = write_contacts;
     all.write_distances = write_distances;

@@ -4,12 +4,18 @@
 #include "cpu/narrow/fans.hpp"
 #include "cpu/tree/patches.hpp"
 #include "cpu/tree/walk.hpp"
+#include "geometry/seek_frame.hpp"
 #include "pipeline/pair_key.hpp"
 #include "scene/rule.hpp"
 
 namespace grz::cpu {
 
 class Worker;
+struct Duel;
+struct Flock;
+struct OrientedNode;
+struct SeekLeaf;
+struct SeekNode;
 
 // A body's patches, as one side of a pair.
 struct Side {
@@ -102,6 +108,24 @@ struct Kernels {
   void (*join)(const BallBlock& balls, const Vec3f* centres, u32 clusters, u32* joined);
   // Appends the overlaps of box `box` with boxes [begin, end), passing on full batches.
   bool (*sweep)(const SweepRows& rows, u32 box, u32 begin, u32 end, PairBatch& batch, PairSink sink);
+
+  // These two fit the boxes of one node of a seek tree. The first needs those of the nodes below, and the second its
+  // own.
+  void (*enclose_children)(SeekNode& node, const SeekNode* nodes, const SeekLeaf* leaves);
+  void (*orient_children)(const SeekNode& node, const SeekNode* nodes, const SeekLeaf* leaves, OrientedNode& out);
+  // By the seekers' kLeaves. Steps the walks until some wait.
+  void (*fly[3])(Flock& flock);
+  // These return a bit for each box that passes, and write the bounds of all.
+  u32 (*test_block_with_beam)(const LocalBeam& beam, const BoxBlock& block, float limit, float* bounds);
+  u32 (*test_block_with_point)(const LocalPoint& point, const BoxBlock& block, float limit, float* bounds);
+  void (*fight)(Duel& duel);
+
+  u32 test_block(const LocalBeam& beam, const BoxBlock& block, float limit, float* bounds) const {
+    return test_block_with_beam(beam, block, limit, bounds);
+  }
+  u32 test_block(const LocalPoint& point, const BoxBlock& block, float limit, float* bounds) const {
+    return test_block_with_point(point, block, limit, bounds);
+  }
 };
 
 // Null if the machine or the build lacks the instruction set.

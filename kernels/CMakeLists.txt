@@ -6,7 +6,7 @@ set(sources backend.cu device.cu mirror.cu uploader.cu
             narrow/filter_elements.cu narrow/filter_features.cu narrow/narrow.cu narrow/queues.cu
             narrow/crossings.cu narrow/inquiries.cu
             queries/beginning.cu queries/hit_order.cu queries/pipeline.cu queries/plan.cu queries/records.cu
-            queries/reducer.cu queries/rounds.cu)
+            queries/reducer.cu queries/rounds.cu queries/seek/batches.cu queries/seek/forests.cu)
 if(GRAZE_WITH_CUDA)
   add_library(graze_gpu OBJECT ${sources} algorithms.cu)
   target_link_libraries(graze_gpu PRIVATE CUDA::cudart_static)

@@ -7,6 +7,7 @@
 #include "kernels/queries/plan.hpp"
 #include "kernels/queries/records.cuh"
 #include "kernels/queries/rounds.hpp"
+#include "kernels/queries/seek/batches.hpp"
 
 namespace grz::gpu {
 namespace {
@@ -25,7 +26,7 @@ class CudaBackend final : public DeviceBackend {
   }
   ~CudaBackend() override { recover(); }
 
-  Answer run(const Query& query, graze_stats& stats) override {
+  graze_result run(const Query& query, graze_stats& stats) override {
     const Entered entered(first());
     gpus_[0].refuse_capture("a query that is not a plan");
     const u64 launches_before = launches();
@@ -36,7 +37,7 @@ class CudaBackend final : public DeviceBackend {
       }
       intake_->save_transforms();
       run_rounds(services_, pipelines_, *intake_, query, stats);
-      const Answer answer{records_->queue(services_.scene, query, pipelines_)};
+      const graze_result answer = records_->queue(services_.scene, query, pipelines_);
       stats.launches += launches() - launches_before;
       if (!records_->arrays().is_copying()) return answer;
       first().mark(Mark::sorted);
@@ -104,6 +105,27 @@ class CudaBackend final : public DeviceBackend {
     has_plans ? intake_->follow_scene() : intake_->forget_plans();
   }
 
+  graze_view bring_rows(u32 slot, const graze_view& view, size_t row_bytes) override {
+    const Entered entered(first());
+    gpus_[0].refuse_capture("a query that is not a plan");
+    intake_->check_pointer(view);
+    if (view.memory == GRAZE_MEMORY_CUDA) return view;
+    std::byte* to = brought_.obtain(slot, first()).reserve_with_headroom(view.count * row_bytes);
+    check(cudaMemcpy2DAsync(to, row_bytes, view.data, view.stride, row_bytes, view.count, cudaMemcpyHostToDevice,
+                            first().stream()),
+          "copy a view to the GPU");
+    first().wait();  // as in upload_result, and the call may yet be refused
+    return {to, view.count, row_bytes, view.type, GRAZE_MEMORY_CUDA, 0};
+  }
+  void closest_points(const PointBatch& batch, graze_stats& stats) override {
+    const Entered entered(first());
+    seek_batches().closest_points(batch, stats);
+  }
+  u64 trace_rays(const RayBatch& batch, graze_stats& stats) override {
+    const Entered entered(first());
+    return seek_batches().trace_rays(batch, stats);
+  }
+
   const void* upload_result(u32 slot, std::span<const std::byte> host, void* callers) override {
     const Entered entered(first());
     void* to = callers != nullptr ? callers : uploaded_.obtain(slot, first()).reserve_with_headroom(host.size());
@@ -121,6 +143,11 @@ class CudaBackend final : public DeviceBackend {
 
   [[nodiscard]] Device& first() const { return gpus_[0].device; }
 
+  SeekBatches& seek_batches() {
+    if (!seek_batches_) seek_batches_ = make_seek_batches(services_, gpus_[0], *intake_);
+    return *seek_batches_;
+  }
+
   [[nodiscard]] u64 launches() const {
     u64 total = 0;
     for (u32 i = 0; i < gpus_.count(); ++i) total += gpus_[i].device.launches();
@@ -135,9 +162,10 @@ class CudaBackend final : public DeviceBackend {
   graze_method method_;
   Slots<Gpu> gpus_{services_.memory};
   Slots<Pipeline> pipelines_{services_.memory};
-  Slots<DeviceArray<std::byte>> uploaded_{services_.memory};
+  Slots<DeviceArray<std::byte>> uploaded_{services_.memory}, brought_{services_.memory};
   Owned<Intake> intake_;
   Owned<Records> records_;
+  Owned<SeekBatches> seek_batches_;  // null until it is first needed
 };
 
 }  // namespace

@@ -32,3 +32,13 @@ if(GRAZE_IPCTK)
   target_include_directories(graze_ipctk SYSTEM PRIVATE ipc_toolkit/include ${GRAZE_IPCTK})
   target_link_libraries(graze_ipctk PRIVATE Eigen3::Eigen spdlog::spdlog)
 endif()
+
+add_library(graze_embree_rays MODULE EXCLUDE_FROM_ALL engines/embree_rays.cpp)
+target_link_libraries(graze_embree_rays PRIVATE embree)
+set(GRAZE_COAL "" CACHE PATH "The cmeel.prefix folder of PyPI's coal")
+if(GRAZE_COAL)
+  add_library(graze_rigid_pairs MODULE EXCLUDE_FROM_ALL engines/rigid_pairs.cpp)
+  target_include_directories(graze_rigid_pairs SYSTEM PRIVATE ${GRAZE_COAL}/include)
+  target_compile_definitions(graze_rigid_pairs PRIVATE COAL_HAS_OCTOMAP COAL_HAVE_OCTOMAP)  # as the wheel was built
+  target_link_libraries(graze_rigid_pairs PRIVATE graze::graze Eigen3::Eigen ${GRAZE_COAL}/lib/libcoal.so)
+endif()

@@ -1,8 +1,9 @@
 add_library(graze_core OBJECT
   base/error.cpp base/executor.cpp base/log.cpp base/memory.cpp base/thread_pool.cpp
-  scene/colouring.cpp scene/scene.cpp scene/topology.cpp scene/vertex_bounds.cpp scene/weld.cpp
+  scene/closure.cpp scene/colouring.cpp scene/scene.cpp scene/topology.cpp scene/vertex_bounds.cpp scene/weld.cpp
   api/attributes.cpp api/context.cpp api/geometry.cpp api/gpu_check.cpp api/host_plan.cpp api/instances.cpp
   api/meshes.cpp api/objects.cpp api/plans.cpp api/positions.cpp api/queries.cpp api/rows.cpp api/vertices.cpp
+  api/arcs.cpp api/gate.cpp api/seek.cpp api/solids.cpp
   api/safe_step/brake.cpp api/safe_step/nearby.cpp api/safe_step/safe_step.cpp api/safe_step/trial.cpp
   api/safe_step/zones.cpp)
 set(dependencies hwy::hwy spdlog::spdlog Threads::Threads)
@@ -18,6 +19,11 @@ else()
 endif()
 target_link_libraries(graze_core PRIVATE graze_internal ${dependencies})
 list(APPEND dependencies ${graze_cuda_runtime})
+if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+  # GCC clears a struct with "rep stos", which takes longer to start than all the rest of a small call.
+  target_compile_options(graze_core PRIVATE -mmemset-strategy=vector_loop:256:noalign,libcall:-1:noalign
+                                            -mmemcpy-strategy=vector_loop:256:noalign,libcall:-1:noalign)
+endif()
 
 set(objects $<TARGET_OBJECTS:graze_core> $<TARGET_OBJECTS:graze_cpu> $<TARGET_OBJECTS:graze_gpu>)
 add_library(graze SHARED ${objects})

@@ -5,12 +5,15 @@ include(support/register.cmake)
 
 # Some tests reach inside the library, so they link the static one.
 add_executable(graze_tests api/endurance_test.cpp api/hashes_test.cpp api/hooks_test.cpp support/harness.cpp
-                           support/oracle.cpp base/race_test.cpp base/thread_pool_test.cpp support/traps.cpp)
+                           support/oracle.cpp base/race_test.cpp base/thread_pool_test.cpp support/traps.cpp
+                           api/seek_test.cpp support/seeking.cpp)
 if(NOT GRAZE_SANITIZE MATCHES "thread")
   target_sources(graze_tests PRIVATE
     api/attributes_test.cpp api/cliffs_test.cpp api/errors_test.cpp api/methods_test.cpp api/objects_test.cpp
     api/plans_test.cpp api/vertices_test.cpp
-    api/safe_step_test.cpp api/solvers_test.cpp
+    api/arcs_test.cpp api/safe_step_test.cpp api/solvers_test.cpp
+    cpu/queries/seek/capsules_test.cpp cpu/queries/seek/distance_test.cpp cpu/queries/seek/points_test.cpp
+    cpu/queries/seek/rays_test.cpp cpu/queries/solids/manifolds_test.cpp
     cpu/methods/clusters_test.cpp cpu/narrow/fans_test.cpp cpu/queries/hit_sorter_test.cpp
     cpu/tree/body_trees_test.cpp cpu/tree/fine_test.cpp
     geometry/contact_test.cpp geometry/exact_test.cpp geometry/filters_test.cpp geometry/fixed_point_test.cpp
@@ -36,7 +39,7 @@ target_compile_options(graze_tests PRIVATE -O0)
 set_source_files_properties(cpu/methods/clusters_test.cpp support/oracle.cpp PROPERTIES SKIP_PRECOMPILE_HEADERS ON COMPILE_OPTIONS -O1)
 
 set(suites geometry hashes methods filters errors hooks endurance churn objects clusters elements colouring cpu gl io
-           attributes pool cliffs vertices trees plans solvers safe_step)
+           attributes pool cliffs vertices trees plans solvers safe_step seek solids arcs)
 if(GRAZE_WITH_OPENGL)
   target_sources(graze_tests PRIVATE gl/buffers_test.cpp gl/context_test.cpp gl/mock_driver.cpp gl/probe_test.cpp
                                      gl/state_test.cpp)
@@ -53,7 +56,7 @@ endif()
 if(GRAZE_WITH_CUDA OR GRAZE_CUDA STREQUAL "EMULATED")
   target_sources(graze_tests PRIVATE
     kernels/attributes_test.cpp kernels/device_test.cpp kernels/graphs_test.cpp kernels/guest_test.cpp
-    kernels/solver_arrays_test.cpp kernels/validate_test.cpp kernels/work_test.cpp)
+    kernels/seek_test.cpp kernels/solver_arrays_test.cpp kernels/validate_test.cpp kernels/work_test.cpp)
   list(APPEND suites cuda)
 else()
   graze_skipped_test(cuda "this build has no CUDA")
@@ -120,7 +123,7 @@ endif()
 # Each sample checks its own outcome.
 set(samples cuda gl)
 if(NOT GRAZE_CUDA STREQUAL "EMULATED")
-  list(APPEND samples cloth engine)
+  list(APPEND samples bullet cloth engine)
 endif()
 foreach(sample ${samples})
   if(TARGET sample_${sample})

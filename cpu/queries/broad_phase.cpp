@@ -34,7 +34,7 @@ graze_result overlapping_meshes(CpuBackend& host, double distance, bool swept, g
   for_each_pair_of_bodies(search, {distance, times}, [&](u32 a, u32 b, Worker& worker) {
     if (within_reach(a, b)) worker.record(Hit::of(PairKey::of(GRAZE_PAIR_MESHES, a, 0, b, 0)));
   });
-  graze_result result = host.results().gather(stats).result;
+  graze_result result = host.results().gather(stats);
   stats.search_ms = stopwatch.lap();
   host.results().write_records(result);
   stats.sort_ms = stopwatch.lap();

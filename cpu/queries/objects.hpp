@@ -1,4 +1,4 @@
-// The object-level queries. They run on the CPU whatever the context's back end, on a scene that has been prepared.
+// The object-level broad phase. It runs on the CPU whatever the context's back end, on a scene that has been prepared.
 #pragma once
 
 #include "cpu/backend.hpp"
@@ -6,9 +6,6 @@
 namespace grz::cpu {
 
 graze_result overlapping_meshes(CpuBackend& host, double distance, bool swept, graze_stats& stats);
-// `a` and `b` are the ranks of two different bodies.
-graze_closest mesh_distance(CpuBackend& host, u32 a, u32 b, graze_stats& stats);
-void cast_rays(CpuBackend& host, std::span<const graze_ray> rays, graze_ray_hit* hits, graze_stats& stats);
 
 // The broad phase on a caller's own boxes. It keeps its tree from call to call.
 class BoxPairs {

@@ -44,7 +44,7 @@ void Results::begin(const Query& query) {
   for (u32 i = 0; i < services_.executor.workers(); ++i) workers_.obtain(i, memory_, kernels_, harvest_).begin();
 }
 
-Answer Results::gather(graze_stats& stats) {
+graze_result Results::gather(graze_stats& stats) {
   u64 hits = 0;
   Hit first = Hit::never();
   for (u32 i = 0; i < workers_.count(); ++i) {
@@ -55,8 +55,8 @@ Answer Results::gather(graze_stats& stats) {
     add_work(worker.stats, stats);
   }
   if (harvest_.query.report == GRAZE_REPORT_EARLIEST && hits > 0) harvest_.hits.push_back(first);
-  Answer answer{summarise(harvest_.query, hits, first.time)};
-  finish_reduction(answer.result);
+  graze_result answer = summarise(harvest_.query, hits, first.time);
+  finish_reduction(answer);
   return answer;
 }
 

@@ -15,7 +15,7 @@ class Results {
   // The steps of a query, in order. Between the first two, the workers are given its candidates.
   void begin(const Query& query);
   // Empties the workers' queues, adds up their work, and completes a report that reduces.
-  Answer gather(graze_stats& stats);
+  graze_result gather(graze_stats& stats);
   // Sorts the hits, and points `result` at their records and stencils.
   void write_records(graze_result& result);
 

@@ -63,6 +63,8 @@ class ItemTree {
   [[nodiscard]] u32 item(u32 leaf) const { return sites_[leaf].item; }
   [[nodiscard]] const LeafWorlds& worlds() const { return worlds_; }
   [[nodiscard]] const FloatSpace& space() const { return space_; }
+  [[nodiscard]] const BoxTree& floats() const { return floats_; }
+  [[nodiscard]] float magnitude() const { return root().magnitude(); }  // of those
   [[nodiscard]] WorldBox bounds() const { return space_.world(root()); }
 
   // The sharpest form of the tree, and the sharpest whose boxes are the items' axis-aligned ones.

@@ -28,15 +28,6 @@ void SceneTrees::update(const Needs& needs, graze_stats& stats) {
   updated_ = scene.clock();
 }
 
-void SceneTrees::update_body(u32 body, graze_stats& stats) {
-  const u64 updated = std::exchange(updated_, 0);
-  ++round_;
-  for (Array<Job>& jobs : jobs_) jobs.clear();
-  list_jobs(body);
-  run_jobs(stats);
-  updated_ = updated;
-}
-
 // The largest tier has the bodies that gain most by sharing a space. The others join them if they fit.
 void SceneTrees::choose_shared_space() {
   const ItemTree* largest = bodies_.largest();

@@ -29,8 +29,6 @@ class SceneTrees {
   };
   // The trees over the bodies are always updated. Disabled bodies get no placements.
   void update(const Needs& needs, graze_stats& stats);
-  // After an update, gives one body what the others got, even if it is disabled.
-  void update_body(u32 body, graze_stats& stats);
 
   // The float space that fits the bulk of the bodies. Others may lie far outside it.
   [[nodiscard]] const FloatSpace& space() const { return shared_; }

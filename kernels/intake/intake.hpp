@@ -43,6 +43,9 @@ class Intake {
   // Marks all that a graph may have written as moved.
   void expect_replays();
 
+  // Refuses a view that says it is in CUDA memory, and is not where the first GPU can reach it.
+  void check_pointer(const graze_view& view) const;
+
   // Null until there has been any intake.
   [[nodiscard]] IntakeState* state() const { return state_.data(); }
   // Throws a fault that a pass has found, and forgets it.
@@ -50,7 +53,6 @@ class Intake {
 
  private:
   [[nodiscard]] bool has_plans_in_date() const { return epoch_ == scene_.refiltered(); }
-  void check_pointer(const graze_view& view) const;
   // Returns the guard that the call's kernels need, which is none unless they are being captured.
   Guard begin_call(const graze_view& start, const graze_view* end);
   void write_epoch(u64 epoch);

@@ -4,6 +4,7 @@
 // hit or a miss only when its error bound allows, and the rest go on to the narrow phase.
 #pragma once
 
+#include "geometry/seek_frame.hpp"
 #include "kernels/narrow/narrow.cuh"
 
 namespace grz::gpu::filter {
@@ -27,6 +28,8 @@ GRAZE_LANES Mask Or(Mask a, Mask b) { return a || b; }
 GRAZE_LANES Mask Not(Mask a) { return !a; }
 // NOLINTEND(readability-identifier-naming)
 #include "geometry/filters-inl.hpp"
+// That file comes first.
+#include "geometry/seek_filters-inl.hpp"
 
 #undef GRAZE_LANES
 

@@ -43,6 +43,8 @@ class Forest {
     return upkeep_.review(overview, measures);
   }
 
+  // Has the next update split anew the trees that have changed.
+  void renew() { upkeep_.renew(); }
   void forget() {
     upkeep_ = {};
     is_new_ = true;

@@ -34,6 +34,7 @@ T read_sized(const T* given, const char* name) {
   T value{};
   if (given == nullptr) return value;
   const size_t size = size_of(given, name);
+  if (size == sizeof value) return *given;
   const auto* bytes = reinterpret_cast<const unsigned char*>(given);
   if (std::any_of(bytes + lesser(size, sizeof value), bytes + size, [](unsigned char byte) { return byte != 0; })) {
     reject("%s sets a field that is newer than this library", name);
@@ -44,9 +45,14 @@ T read_sized(const T* given, const char* name) {
 
 // `out` has passed size_of.
 template <class T>
-void write_sized(T value, T* out) {
-  value.struct_size = out->struct_size;
-  std::memcpy(out, &value, lesser<size_t>(value.struct_size, sizeof value));
+void write_sized(const T& value, T* out) {
+  const auto size = out->struct_size;
+  if (size < sizeof value) {
+    std::memcpy(out, &value, size);
+  } else {
+    *out = value;  // a copy of a known size is much the quicker
+  }
+  out->struct_size = size;
 }
 
 inline bool is_coordinate(double value) { return std::fabs(value) <= GRAZE_MAX_COORDINATE; }

@@ -136,6 +136,22 @@ cpu::CpuBackend& graze_context::on_host(bool features) {
   return *host;
 }
 
+void graze_context::prepare_once() {
+  if (prepared_once == scene.clock()) return;
+  scene.prepare(false);
+  prepared_once = scene.clock();
+}
+
+// What a GPU is given ticks the clock, but for the transforms of a context that has plans.
+void graze_context::prepare_for_seeking(Executor* threads) {
+  if (prepared_for_seeking == scene.clock() && !plans) return;
+  if (device) scene.close_gaps();  // or a call that runs on the GPU would change the ranks under this one
+  on_host();
+  const Executor::Serial serial(executor, threads == nullptr);
+  host->trees().update({}, stats);
+  prepared_once = prepared_for_seeking = scene.clock();
+}
+
 #define GRAZE_TEXT(number) #number
 #define GRAZE_VERSION_TEXT(major, minor, patch) GRAZE_TEXT(major) "." GRAZE_TEXT(minor) "." GRAZE_TEXT(patch)
 
@@ -171,7 +187,7 @@ void graze_destroy(graze_context* context) {
 }
 
 const char* graze_error_message(const graze_context* context) {
-  return context != nullptr ? context->error.message : "the context is null";
+  return context != nullptr ? context->gate.message_or(context->error.message) : "the context is null";
 }
 
 graze_status graze_cancel(graze_context* context) {

@@ -4,10 +4,12 @@
 #include <cstdio>
 #include <new>
 
+#include "api/gate.hpp"
 #include "api/plans.hpp"
 #include "base/callback.hpp"
 #include "base/standard_floats.hpp"
 #include "cpu/queries/objects.hpp"
+#include "cpu/queries/solids/manifolds.hpp"
 
 namespace grz::api {
 
@@ -18,6 +20,13 @@ class Stepper {
   virtual graze_step step(const graze_query& q, graze_type type) = 0;
 };
 
+// Likewise for CCD along arcs. See arcs.hpp.
+class ArcRunner {
+ public:
+  virtual ~ArcRunner() = default;
+  virtual graze_result run(const Query& query) = 0;
+};
+
 }  // namespace grz::api
 
 struct graze_context {
@@ -26,6 +35,18 @@ struct graze_context {
 
   // Readies the scene for a query that runs on the CPU.
   grz::cpu::CpuBackend& on_host(bool features = false);
+  // These two are for concurrent calls, so they write nothing while the scene stays as it is. The first only prepares
+  // the scene. The second also brings it to the host, and updates the trees over the bodies: serially, without an
+  // executor.
+  void prepare_once();
+  void prepare_for_seeking(grz::Executor* threads);
+  // Lets a query be cancelled, and clears the statistics.
+  void begin_query() {
+    stats = {};
+    stats.backend = GRAZE_BACKEND_CPU;
+    stats.method = GRAZE_METHOD_BVH;
+    executor.begin_query();
+  }
   // Brings a geometry's positions to the host, if the caller gave them in device memory.
   void fetch_positions(grz::u32 geometry);
 
@@ -51,14 +72,19 @@ struct graze_context {
   grz::cpu::BoxPairs box_pairs{services, *kernels};
   grz::Array<grz::PairKey> given_pairs{memory};
   grz::Array<grz::u64> vertices_before{memory};
-  grz::u64 vertices_numbered = 0;         // Scene::restructured when those were counted
-  grz::Owned<grz::api::Stepper> stepper;  // null until graze_safe_step is first called
-  grz::Owned<grz::api::Plans> plans;      // null while there are none; it must go before the back ends do
+  grz::u64 vertices_numbered = 0;              // Scene::restructured when those were counted
+  grz::Owned<grz::api::Stepper> stepper;       // null until graze_safe_step is first called
+  grz::Owned<grz::api::ArcRunner> arc_runner;  // these two likewise
+  grz::Owned<grz::cpu::ManifoldMaker> manifolds;
+  grz::Owned<grz::api::Plans> plans;  // null while there are none; it must go before the back ends do
   grz::u64 plans_made = 0;
   grz::Array<grz::u32> moved_vertices{memory};
   grz::Array<grz::u32> listed_bodies{memory};
   const double* vertex_times = nullptr;
   grz::u64 vertex_times_restructured = 0;  // 0 unless the last query made them
+  grz::api::Gate gate{memory};
+  grz::u64 prepared_once = 0;  // the scene's clock at the last call of each of those two
+  grz::u64 prepared_for_seeking = 0;
   graze_stats stats{};
   grz::Error error;
 };
@@ -95,6 +121,7 @@ graze_status guarded_with_plans(graze_context& context, Callback<void(graze_cont
 template <class Body>
 graze_status guarded(graze_context* context, const Body& body) noexcept {
   if (context == nullptr) return GRAZE_ERROR_INVALID_ARGUMENT;
+  context->gate.note_other_call();
   if (context->plans) return guarded_with_plans(*context, body);
   return capture(context->error, [&] { body(*context); });
 }
@@ -113,10 +140,7 @@ template <class Body>
 graze_status guarded_query(graze_context* context, const Body& body) noexcept {
   if (context == nullptr) return GRAZE_ERROR_INVALID_ARGUMENT;
   context->vertex_times_restructured = 0;
-  context->stats = {};
-  context->stats.backend = GRAZE_BACKEND_CPU;
-  context->stats.method = GRAZE_METHOD_BVH;
-  context->executor.begin_query();
+  context->begin_query();
   const graze_status status = guarded(context, body);
   context->executor.end_query();
   return status;

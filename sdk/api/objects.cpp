@@ -1,4 +1,4 @@
-// The object-level queries, and pictures.
+// The object-level broad phase, and pictures.
 #include "api/rows.hpp"
 #include "gl/module.hpp"
 
@@ -34,17 +34,6 @@ void read_boxes(graze_context& c, const Rows& rows) {
   }
 }
 
-void check_ray(const graze_ray& ray, u64 number) {
-  for (int k = 0; k < 6; ++k) {
-    const double value = k < 3 ? ray.origin[k] : ray.direction[k - 3];
-    if (!is_coordinate(value)) reject("ray %" PRIu64 " has a coordinate that is %s", number, fault_of(value));
-  }
-  if (ray.direction[0] == 0 && ray.direction[1] == 0 && ray.direction[2] == 0)
-    reject("ray %" PRIu64 " has no direction", number);
-  if (!(ray.max_t >= 0)) reject("ray %" PRIu64 " has a max_t of %g", number, ray.max_t);
-  if (ray.reserved != 0) reject("ray %" PRIu64 ": a reserved field is not zero", number);
-}
-
 }  // namespace
 
 graze_status graze_overlapping_meshes(graze_context* context, double distance, uint32_t swept, graze_result* result) {
@@ -64,26 +53,6 @@ graze_status graze_overlapping_boxes(graze_context* context, const graze_view* b
     const std::span<const graze_index_pair> found = c.box_pairs.find(*c.host, c.boxes, c.stats);
     *pairs = found.data();
     *count = found.size();
-  });
-}
-
-graze_status graze_mesh_distance(graze_context* context, graze_mesh a, graze_mesh b, graze_closest* closest) {
-  return guarded_query(context, [&](graze_context& c) {
-    graze_closest& out = required(closest, "closest");
-    cpu::CpuBackend& host = c.on_host();
-    if (c.scene.find(a) == c.scene.find(b)) reject("the distance is between two different meshes");
-    out = cpu::mesh_distance(host, c.scene.find(a), c.scene.find(b), c.stats);
-  });
-}
-
-graze_status graze_cast_rays(graze_context* context, const graze_ray* rays, uint64_t count, graze_ray_hit* hits) {
-  return guarded_query(context, [&](graze_context& c) {
-    check_count(count, "rays");
-    if (count == 0) return;
-    required(rays, "rays");
-    required(hits, "hits");
-    for (u64 i = 0; i < count; ++i) check_ray(rays[i], i);
-    cpu::cast_rays(c.on_host(), {rays, static_cast<size_t>(count)}, hits, c.stats);
   });
 }
 

@@ -48,6 +48,7 @@ namespace {
 // Runs a call, and then lets any graphs know of what it has changed. That is done even after a failure, since a call
 // may have fetched positions before it failed.
 graze_status call_and_follow(graze_context& c, Callback<void(graze_context&)> body) noexcept {
+  c.gate.note_other_call();
   capture(c.error, [&] { body(c); });
   if (c.plans && c.plans->empty()) c.plans.reset();
   Error later;

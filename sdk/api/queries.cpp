@@ -1,6 +1,7 @@
 // Intersect, proximity and CCD. All three take one route: check the query, prepare the scene, and run the back end.
 #include "api/queries.hpp"
 
+#include "api/arcs.hpp"
 #include "api/arguments.hpp"
 #include "pipeline/stencils.hpp"
 
@@ -65,7 +66,7 @@ void read_given_pairs(graze_context& c, const graze_query& q, const Rules& rules
 }
 
 // The gl back end is the CPU's, run while OpenGL is set up for its occlusion queries.
-Answer run_with_opengl(graze_context& c, const Query& query) {
+graze_result run_with_opengl(graze_context& c, const Query& query) {
   struct Bracket {
     Occlusion& occlusion;
     ~Bracket() { occlusion.end(); }
@@ -75,11 +76,23 @@ Answer run_with_opengl(graze_context& c, const Query& query) {
   return c.host->run(query, c.stats);
 }
 
+// Only graze_ccd itself takes this flag, so it is taken off before the checks that plans and the safe step share.
+bool take_arcs_flag(graze_query& q) {
+  if ((q.flags & GRAZE_QUERY_ARCS) == 0) return false;
+  if ((q.flags & (GRAZE_QUERY_GIVEN_PAIRS | GRAZE_QUERY_HOLD_INITIAL)) != 0)
+    reject("GRAZE_QUERY_ARCS takes neither given pairs nor GRAZE_QUERY_HOLD_INITIAL");
+  if (q.report > GRAZE_REPORT_EARLIEST) reject("GRAZE_QUERY_ARCS takes only the reports all, count, any and earliest");
+  q.flags &= ~u32{GRAZE_QUERY_ARCS};
+  return true;
+}
+
 graze_status run(graze_context* context, graze_query_kind kind, const graze_query* given, graze_result* result) {
   return guarded_query(context, [&](graze_context& c) {
     size_of(result, "result");
-    const Query query = prepared_query(c, kind, read_sized(given, "query"));
-    const graze_result answer = run_query(c, query);
+    graze_query q = read_sized(given, "query");
+    const bool along_arcs = kind == GRAZE_KIND_CCD && take_arcs_flag(q);
+    const Query query = prepared_query(c, kind, q);
+    const graze_result answer = along_arcs ? run_along_arcs(c, query) : run_query(c, query);
     if (query.report == GRAZE_REPORT_VERTEX_TIMES) {
       c.vertex_times = answer.vertex_values;
       c.vertex_times_restructured = c.scene.restructured();
@@ -156,14 +169,14 @@ void prepare_query(graze_context& c, const graze_query& q, Query& query) {
 graze_result run_query(graze_context& c, const Query& query) {
   c.stats.backend = c.options.backend;
   c.stats.method = c.options.method;
-  Answer answer = c.device      ? c.device->run(query, c.stats)
-                  : c.occlusion ? run_with_opengl(c, query)
-                                : c.host->run(query, c.stats);
+  graze_result answer = c.device      ? c.device->run(query, c.stats)
+                        : c.occlusion ? run_with_opengl(c, query)
+                                      : c.host->run(query, c.stats);
   if (c.stats.capped != 0)
     c.log.write(GRAZE_LOG_WARNING, "%" PRIu64 " pairs reached the work bound; their times are safe", c.stats.capped);
-  c.log.write(GRAZE_LOG_DEBUG, "%" PRIu64 " hits from %" PRIu64 " candidates", answer.result.count, c.stats.candidates);
-  answer.result.approximate = c.services.has(GRAZE_CONTEXT_APPROXIMATE) && !query.given ? 1 : 0;
-  return answer.result;
+  c.log.write(GRAZE_LOG_DEBUG, "%" PRIu64 " hits from %" PRIu64 " candidates", answer.count, c.stats.candidates);
+  if (c.services.has(GRAZE_CONTEXT_APPROXIMATE) && !query.given) answer.approximate = 1;
+  return answer;
 }
 
 }  // namespace grz::api

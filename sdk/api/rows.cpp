@@ -3,11 +3,6 @@
 #include "gl/module.hpp"
 
 namespace grz::api {
-namespace {
-
-size_t scalar_bytes(graze_type type) { return type == GRAZE_F64 ? 8 : type == GRAZE_U16 ? 2 : 4; }
-
-}  // namespace
 
 Name::Words Name::words() const {
   Words words{};

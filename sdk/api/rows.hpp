@@ -25,6 +25,8 @@ class Name {
 
 enum class Scalars { reals, indices };
 
+inline size_t scalar_bytes(graze_type type) { return type == GRAZE_F64 ? 8 : type == GRAZE_U16 ? 2 : 4; }
+
 // Returns the view with its stride filled in.
 graze_view checked_view(const graze_context& context, const graze_view& view, u32 columns, Scalars scalars,
                         const Name& name);

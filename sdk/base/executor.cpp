@@ -38,7 +38,7 @@ Executor::~Executor() = default;
 void Executor::for_ranges(u64 count, u64 range_size, Body body) {
   GRAZE_ASSERT(range_size > 0);
   const u64 ranges = ceil_div(count, range_size);
-  if (ranges <= 1 || workers() == 1) {
+  if (ranges <= 1 || workers() == 1 || is_serial_) {
     for (u64 begin = 0; begin < count; begin += range_size) {
       stop_if_cancelled();
       body(begin, lesser(begin + range_size, count), 0);

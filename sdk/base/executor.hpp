@@ -34,9 +34,21 @@ class Executor {
     });
   }
 
+  // While one of these lives and `holds`, loops run on the calling thread alone.
+  class Serial {
+   public:
+    Serial(Executor& executor, bool holds) : executor_(executor) { executor.is_serial_ = holds; }
+    ~Serial() { executor_.is_serial_ = false; }
+    Serial(const Serial&) = delete;
+    Serial& operator=(const Serial&) = delete;
+
+   private:
+    Executor& executor_;
+  };
+
   // Only a query can be cancelled, so that a change to a mesh is never left half done.
-  void begin_query() { state_ = State::querying; }
-  void end_query() { state_ = State::idle; }
+  void begin_query() { state_.store(State::querying, std::memory_order_release); }
+  void end_query() { state_.store(State::idle, std::memory_order_release); }
   void cancel() {
     State expected = State::querying;
     state_.compare_exchange_strong(expected, State::cancelled);
@@ -60,6 +72,7 @@ class Executor {
   void* user_;
   Array<Share> shares_;
   Owned<ThreadPool> pool_;
+  bool is_serial_ = false;
   std::atomic<State> state_{State::idle};
 };
 

@@ -51,8 +51,12 @@ class Slots {
     return *objects_[slot];
   }
 
+  // Makes there be at least that many slots, so that filling one of them moves nothing.
+  void reach(u32 slots) {
+    while (count() < slots) objects_.push_back(nullptr);
+  }
   T& put(u32 slot, Owned<T> object) {
-    while (count() <= slot) objects_.push_back(nullptr);
+    reach(slot + 1);
     erase(slot);
     return *(objects_[slot] = object.release());
   }

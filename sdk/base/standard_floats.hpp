@@ -17,7 +17,9 @@ class StandardFloats {
 
 #if defined(__x86_64__) || defined(_M_X64)
   // Only SSE's mode, since nothing here uses the x87 unit, and saving its state takes longer than a small call.
-  StandardFloats() { _mm_setcsr(_MM_MASK_MASK); }
+  StandardFloats() {
+    if ((host_ & ~unsigned{_MM_EXCEPT_MASK}) != _MM_MASK_MASK) _mm_setcsr(_MM_MASK_MASK);
+  }
   ~StandardFloats() { _mm_setcsr(host_); }
 
  private:

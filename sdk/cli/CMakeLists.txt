@@ -17,7 +17,7 @@ graze_optional(GRAZE_MPI "${MPI_C_FOUND}" "MPI" GRAZE_WITH_MPI)
 
 add_executable(graze_command
   batch/batch.cpp batch/dispatcher.cpp batch/launcher.cpp batch/ranks.cpp batch/results.cpp
-  info.cpp main.cpp query.cpp selftest.cpp session.cpp)
+  info.cpp main.cpp objects.cpp query.cpp selftest.cpp session.cpp)
 # As one unit, the JSON library is compiled once and not for each file.
 set_target_properties(graze_command PROPERTIES OUTPUT_NAME graze INSTALL_RPATH "$ORIGIN/../${CMAKE_INSTALL_LIBDIR}"
                                                UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)

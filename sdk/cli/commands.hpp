@@ -1,6 +1,8 @@
 // The subcommands. Each returns the exit status, or throws.
 #pragma once
 
+#include <cmath>
+
 #include "cli/session.hpp"
 
 namespace graze::cli {
@@ -12,6 +14,9 @@ struct Arguments {
   Request request;
   std::vector<std::string> from, to;  // the meshes at times 0 and 1; only ccd has `to`
   std::string jobs, out, png;         // paths, or empty
+  std::string points;                 // closest: the mesh file whose vertices are asked about
+  double cutoff = INFINITY;
+  bool is_signed = false;
   uint32_t repeat = 1;
   uint32_t triangles = 3000;  // in each of selftest's scenes
   bool list = false;
@@ -25,6 +30,7 @@ inline bool has_method(const graze_backend_info& backend, graze_method method) {
 }
 
 int run_query(const Arguments& arguments);
+int run_object_query(const Arguments& arguments);
 int run_batch(const Arguments& arguments);
 int run_info(const Arguments& arguments);
 int run_selftest(const Arguments& arguments);

@@ -91,6 +91,20 @@ CLI::App& add_query(CLI::App& app, Arguments& a, const std::string& name, const 
   return command;
 }
 
+// The same for distance, closest and enclosed.
+CLI::App& add_object_query(CLI::App& app, Arguments& a, const std::string& name, const std::string& help,
+                           const std::string& example) {
+  CLI::App& command = *app.add_subcommand(name, help);
+  command.footer("Example:\n  graze " + name + " " + example);
+  command.add_option("MESH", a.from, "OBJ, PLY, STL, OFF, glTF or GLB files")->required();
+  command.add_flag("--weld", a.request.weld, "Merge vertices that are at exactly the same place");
+  if (name != "enclosed") command.add_option("--cutoff", a.cutoff, "Leave out what is farther than this");
+  command.add_flag("--json", a.json, "Print only one JSON object");
+  command.add_flag("--check", a.check, "Exit with 1 when something is found");
+  add_context_options(command, a);
+  return command;
+}
+
 void add_commands(CLI::App& app, Arguments& a) {
   Request& r = a.request;
   CLI::App& intersect = add_query(app, a, "intersect", "Find the triangles that meet", "cloth.ply ball.obj --list");
@@ -107,6 +121,13 @@ void add_commands(CLI::App& app, Arguments& a) {
   ccd.add_option("--tolerance", r.tolerance, "Relative to each pair's extent (default: 1e-9)");
   ccd.add_flag("--earliest", r.earliest, "Find only the first contact")->excludes("--any", "--count");
   ccd.add_flag("--skip-initial", r.skip_initial, "Leave out pairs that start in contact");
+
+  add_object_query(app, a, "distance", "Find the least distance between each two meshes", "a.obj b.stl --cutoff 0.5");
+  CLI::App& closest = add_object_query(app, a, "closest", "Find the nearest point of the meshes to each of many points",
+                                       "part.stl --points scan.ply --signed");
+  closest.add_option("--points", a.points, "A mesh file, whose vertices are the points")->required();
+  closest.add_flag("--signed", a.is_signed, "Make the distances negative inside");
+  add_object_query(app, a, "enclosed", "Find the meshes that are inside a closed mesh", "case.stl screw.stl");
 
   CLI::App& batch = *app.add_subcommand("batch", "Run a file of jobs on every GPU, or under mpirun");
   batch.footer(
@@ -150,6 +171,7 @@ int run(int count, char** words) {
   if (command == "batch") return run_batch(a);
   if (command == "info") return run_info(a);
   if (command == "selftest") return run_selftest(a);
+  if (command == "distance" || command == "closest" || command == "enclosed") return run_object_query(a);
   return run_query(a);
 }
 

@@ -17,6 +17,7 @@ struct Arena {
   // Limbs that the tests need, for any coordinates that the API accepts. See "Numbers of any length" in
   // docs/error-bounds.md. Only the Sturm sequences of exact_motion.hpp can need more than they get.
   static constexpr u32 kForPredicates = 2048;
+  static constexpr u32 kForSeeking = 8192;
   static constexpr u32 kForDistances = 32768;
 
   // Frees the numbers that were made during its life.
@@ -80,6 +81,13 @@ class Exact {
   GRAZE_HD Exact operator+(const Exact& other) const { return sum(*this, other); }
   GRAZE_HD Exact operator-(const Exact& other) const { return sum(*this, -other); }
   GRAZE_HD Exact operator*(const Exact& other) const { return product(*this, other); }
+
+  // |a / b| to within a few roundings, or infinity if it is too large. `b` is not zero.
+  GRAZE_HD GRAZE_OUTLINE static double ratio(Exact a, Exact b) {
+    if (a.sign_ == 0) return 0;
+    const int limbs_apart = (a.low_ + a.size_) - (b.low_ + b.size_);
+    return std::ldexp(a.leading() / b.leading(), kLimbBits * limbs_apart);
+  }
 
  private:
   static constexpr int kLimbBits = 32;
@@ -160,6 +168,13 @@ class Exact {
 
   [[nodiscard]] GRAZE_HD std::int64_t limb(int position) const {
     return position >= low_ && position < low_ + size_ ? limbs()[position - low_] : 0;
+  }
+
+  // The highest limbs as a whole number, which has more bits than a double can hold.
+  [[nodiscard]] GRAZE_HD double leading() const {
+    double value = 0;
+    for (int i = 1; i <= kLimbsOfDouble; ++i) value = value * 0x1p32 + static_cast<double>(limb(low_ + size_ - i));
+    return value;
   }
 
   // Drops the zero limbs at both ends of the arena's newest number, and gives the upper ones back.

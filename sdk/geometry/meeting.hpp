@@ -56,14 +56,6 @@ GRAZE_HD void for_each_witness(const Triangle& a, const Triangle& b, Visit visit
   }
 }
 
-GRAZE_HD inline PointPair closest_between(const Triangle& a, const Triangle& b) {
-  PointPair best{{}, {}, kInfinity};
-  for_each_witness(a, b, [&](const PointPair& pair) {
-    if (pair.distance < best.distance) best = pair;
-  });
-  return best;
-}
-
 // For triangles that meet: the two common points that are farthest apart, the lower in x, y, z order first.
 GRAZE_HD inline void meeting_segment(const Triangle& a, const Triangle& b, Vec3& from, Vec3& to) {
   Triangle local_a;  // relative to a vertex, so that the tolerance follows the pair's size and not its place

@@ -1,7 +1,7 @@
 // The float filters of filters-inl.hpp for one candidate at a time, as plain floats on the host.
 #pragma once
 
-#include "geometry/box.hpp"
+#include "geometry/seek_frame.hpp"
 
 namespace grz::one_lane {
 
@@ -24,6 +24,8 @@ GRAZE_LANES Mask And(Mask a, Mask b) { return a && b; }
 GRAZE_LANES Mask Or(Mask a, Mask b) { return a || b; }
 GRAZE_LANES Mask Not(Mask a) { return !a; }
 #include "geometry/filters-inl.hpp"
+// That file comes first.
+#include "geometry/seek_filters-inl.hpp"
 #undef GRAZE_LANES
 
 }  // namespace grz::one_lane

@@ -15,15 +15,15 @@ constexpr double kAxesError = 0x1p-44;
 struct Axes {
   Vec3 of[3];
 
-  static constexpr Axes of_world() { return {{{1, 0, 0}, {0, 1, 0}, {0, 0, 1}}}; }
+  GRAZE_HD static constexpr Axes of_world() { return {{{1, 0, 0}, {0, 1, 0}, {0, 0, 1}}}; }
 
   // The first axis is along `first`, and the second is in the plane of the two. Any vectors will do, zero included.
-  static Axes along(const Vec3& first, const Vec3& second) {
+  GRAZE_HD static Axes along(const Vec3& first, const Vec3& second) {
     constexpr double kLeastSine = 0x1p-20;
     const Vec3 u = unit(first);
     if (u == Vec3{}) return of_world();
     Vec3 normal = cross(u, unit(second));
-    if (max_norm(normal) < kLeastSine) normal = cross(u, of_world().of[(largest_axis(u) + 1) % 3]);
+    if (max_norm(normal) < kLeastSine) normal = cross(u, one_of(of_world().of, axis_after(largest_axis(u))));
     const Vec3 v = unit(cross(normal, u));
     return {{u, v, cross(u, v)}};
   }
@@ -47,7 +47,7 @@ struct Axes {
     return along(first, farthest([&](const Vec3& offset) { return sum_norm(cross(first, offset)); }));
   }
 
-  [[nodiscard]] Vec3 project(const Vec3& v) const { return {dot(of[0], v), dot(of[1], v), dot(of[2], v)}; }
+  [[nodiscard]] GRAZE_HD Vec3 project(const Vec3& v) const { return {dot(of[0], v), dot(of[1], v), dot(of[2], v)}; }
   // How far a box with these axes and half sizes reaches from its centre along a direction.
   [[nodiscard]] double radius(const Vec3& half, const Vec3& direction) const {
     const Vec3 cosines = project(direction);

@@ -32,16 +32,14 @@ struct Affine {
   // Rounding is monotonic, so the same formula on the extreme terms bounds every rounded point of the box.
   GRAZE_HD GRAZE_INLINE Bounds<T> operator()(const Bounds<T>& box) const {
     if (box.empty()) return box;
-    Bounds<T> result{};
-    for (int i = 0; i < 3; ++i) {
-      for (int k = 0; k < 3; ++k) {
-        result.lo[i] += lesser(m[i][k] * box.lo[k], m[i][k] * box.hi[k]);
-        result.hi[i] += greater(m[i][k] * box.lo[k], m[i][k] * box.hi[k]);
-      }
-      result.lo[i] += m[i][3];
-      result.hi[i] += m[i][3];
-    }
-    return result;
+    const auto extreme = [&](int i, const auto& pick) {
+      const auto term = [&](int k) { return pick(m[i][k] * box.lo[k], m[i][k] * box.hi[k]); };
+      return ((term(0) + term(1)) + term(2)) + m[i][3];
+    };
+    const auto low = [](T a, T b) { return lesser(a, b); };
+    const auto high = [](T a, T b) { return greater(a, b); };
+    return {{extreme(0, low), extreme(1, low), extreme(2, low)},
+            {extreme(0, high), extreme(1, high), extreme(2, high)}};
   }
 };
 using Transform = Affine<double>;

@@ -136,6 +136,22 @@ GRAZE_HD inline int largest_axis(const Vector3<T>& a) {
   return std::fabs(a[2]) > std::fabs(a[first]) ? 2 : first;
 }
 
+// As largest_axis, with no branch, for where the answer cannot be predicted.
+template <class T>
+GRAZE_HD GRAZE_INLINE u32 steepest_axis(const Vector3<T>& a) {
+  const Vector3<T> sizes{std::fabs(a[0]), std::fabs(a[1]), std::fabs(a[2])};
+  return greater(u32{sizes[1] > sizes[0]}, 2 * u32{sizes[2] > greater(sizes[0], sizes[1])});
+}
+// a[axis], in a way that lets a kernel keep the vector in registers.
+template <class T>
+GRAZE_HD GRAZE_INLINE T component(const Vector3<T>& a, u32 axis) {
+#ifdef __CUDA_ARCH__
+  return axis == 0 ? +a[0] : axis == 1 ? +a[1] : +a[2];
+#else
+  return a.v[axis];
+#endif
+}
+
 // `first ? a : b`, and items[index]. A kernel keeps a vector in registers only while no address of it is computed.
 GRAZE_HD GRAZE_INLINE Vec3 either_of(bool first, const Vec3& a, const Vec3& b) {
 #ifdef __CUDA_ARCH__

@@ -5,6 +5,7 @@
 #include "base/log.hpp"
 #include "pipeline/plan.hpp"
 #include "pipeline/relay.hpp"
+#include "pipeline/seek.hpp"
 #include "scene/scene.hpp"
 
 namespace grz {
@@ -25,7 +26,7 @@ class Backend {
  public:
   virtual ~Backend() = default;
   // The scene has been prepared.
-  virtual Answer run(const Query& query, graze_stats& stats) = 0;
+  virtual graze_result run(const Query& query, graze_stats& stats) = 0;
   // Adds to device_bytes, result_bytes and allocations.
   virtual void count_memory(graze_stats& stats) const = 0;
   // Checks every tree and queue as the last call left it, and fails with GRAZE_ERROR_INTERNAL if one is not sound.
@@ -52,6 +53,15 @@ class DeviceBackend : public Backend {
   // Call at the end of each call on a context that has plans, and when the last one has been released. Graphs that have
   // captured them learn in this way of what the host has changed.
   virtual void follow_scene(bool has_plans) = 0;
+
+  // Gives a view of device memory for one of a batch's. Rows in host memory are copied to a buffer that lasts until the
+  // same `slot` is used again.
+  virtual graze_view bring_rows(u32 slot, const graze_view& view, size_t row_bytes) = 0;
+  // These two take a batch that is wholly in device memory, check its rows, and wait for it. The scene has been
+  // prepared, and has no gaps. The second returns graze_found's count, and writes no records if there is no room for
+  // them all.
+  virtual void closest_points(const PointBatch& batch, graze_stats& stats) = 0;
+  virtual u64 trace_rays(const RayBatch& batch, graze_stats& stats) = 0;
 
   // Copies one of a result's arrays from the host to `callers`, or if that is null to a buffer that lasts until the
   // same `slot` is used again. Returns where it is.

@@ -52,10 +52,6 @@ struct Query {
   [[nodiscard]] bool numbers_vertices() const { return stencils || has_vertex_values(); }
 };
 
-struct Answer {
-  graze_result result{};
-};
-
 // A result's numbers, with none of its arrays.
 inline graze_result summarise(const Query& query, u64 hits, double earliest) {
   graze_result result{};

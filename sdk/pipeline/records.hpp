@@ -24,7 +24,7 @@ GRAZE_HD GRAZE_INLINE graze_pair pair_record(const SceneView& scene, const Pair&
   return {feature_record(scene, pair, 0), feature_record(scene, pair, 1), pair.kind(), flags};
 }
 
-inline graze_element element_record(const SceneView& scene, u32 body, u32 primitive) {
+GRAZE_HD inline graze_element element_record(const SceneView& scene, u32 body, u32 primitive) {
   const int corners = scene.geometry(body).corners(primitive);
   const u32* v = scene.geometry(body).primitives[primitive].v;
   return {{scene.bodies[body].id, corners == 3 ? primitive : v[0], corners == 2 ? v[1] : kNone},

@@ -11,7 +11,7 @@ find_package(nanobind CONFIG REQUIRED)
 
 set(CMAKE_UNITY_BUILD OFF)  # for nanobind's own library, which is not written for it
 nanobind_add_module(pygraze STABLE_ABI NB_SUPPRESS_WARNINGS
-  arrays.cpp blocks.cpp files.cpp interrupt.cpp meshes.cpp module.cpp queries.cpp session.cpp)
+  arrays.cpp blocks.cpp files.cpp interrupt.cpp meshes.cpp module.cpp queries.cpp seeking.cpp session.cpp)
 get_target_property(nanobind_library pygraze LINK_LIBRARIES)
 list(FILTER nanobind_library INCLUDE REGEX "^nanobind")
 target_compile_options(${nanobind_library} PRIVATE -w)  # its warnings are not ours to mend

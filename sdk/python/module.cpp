@@ -70,6 +70,12 @@ void bind_options(nb::module_& module) {
         settings.world = world;
       });
 
+  nb::class_<graze_seek>(module, "Seek")
+      .def("__init__", [](graze_seek* self, uint32_t flags, graze_find find, graze_memory memory, uint32_t mask,
+                          uint32_t world, graze_mesh only, graze_mesh ignore) {
+        new (self) graze_seek{sizeof(graze_seek), flags, find, memory, mask, world, only, ignore};
+      });
+
   nb::class_<graze_query>(module, "Query")
       .def("__init__", [](graze_query* self, uint32_t flags, graze_report report, graze_memory memory, double distance,
                           double tolerance) {
@@ -125,4 +131,5 @@ NB_MODULE(_core, module) {
       .def("stream", [](const Session& self) { return self.stream(); });
   bind_meshes(session);
   bind_queries(session);
+  bind_seeking(session);
 }

@@ -75,14 +75,6 @@ class Request {
   Blocks blocks_;
 };
 
-// For the calls that have no allocate_result. It must run before the context can be used again.
-template <class Record>
-std::shared_ptr<Block> copy_of(const Session& session, const Record* records, uint64_t count) {
-  auto block = std::make_shared<Block>(session.pool(), count * sizeof(Record));
-  if (count != 0) std::memcpy(block->data(), records, block->size());
-  return block;
-}
-
 nb::tuple search(Session& self, graze_query_kind kind, const graze_query& options, nb::handle pairs) {
   const auto function = kind == GRAZE_KIND_INTERSECT   ? graze_intersect
                         : kind == GRAZE_KIND_PROXIMITY ? graze_proximity
@@ -159,19 +151,30 @@ std::shared_ptr<Block> overlapping_boxes(Session& self, nb::handle array) {
   return block;
 }
 
-std::shared_ptr<Block> mesh_distance(Session& self, graze_mesh a, graze_mesh b) {
-  graze_closest closest{};
-  self.query([&](graze_context* c) { return graze_mesh_distance(c, a, b, &closest); });
-  return copy_of(self, &closest, 1);
+std::shared_ptr<Block> enclosed_meshes(Session& self) {
+  std::shared_ptr<Block> block;
+  self.query([&](graze_context* c) {
+    graze_result result = GRAZE_RESULT_INIT;
+    const graze_status status = graze_enclosed_meshes(c, &result);
+    if (status == GRAZE_OK) block = copy_of(self, result.pairs, result.count);
+    return status;
+  });
+  return block;
 }
 
-std::shared_ptr<Block> cast_rays(Session& self, nb::handle array) {
-  const Rows rays(array, Rows::Of::records);
-  auto hits = std::make_shared<Block>(self.pool(), rays.count() * sizeof(graze_ray_hit));
+nb::tuple manifolds(Session& self, uint32_t flags, uint32_t max_points, double distance, double patch_angle) {
+  const graze_manifold_query query{sizeof query, flags, max_points, 0, distance, patch_angle};
+  std::shared_ptr<Block> patches;
+  std::shared_ptr<Block> points;
   self.query([&](graze_context* c) {
-    return graze_cast_rays(c, rays.records<graze_ray>(), rays.count(), static_cast<graze_ray_hit*>(hits->data()));
+    graze_manifold_result result = GRAZE_MANIFOLD_RESULT_INIT;
+    const graze_status status = graze_manifolds(c, &query, &result);
+    if (status != GRAZE_OK) return status;
+    patches = copy_of(self, result.manifolds, result.count);
+    points = copy_of(self, result.points, result.point_count);
+    return status;
   });
-  return hits;
+  return nb::make_tuple(patches, points);
 }
 
 std::shared_ptr<Block> get_potentially_colliding_set(Session& self) {
@@ -255,8 +258,8 @@ void bind_queries(nb::class_<Session>& session) {
       .def("release_plan", release_plan)
       .def("overlapping_meshes", overlapping_meshes)
       .def("overlapping_boxes", overlapping_boxes)
-      .def("mesh_distance", mesh_distance)
-      .def("cast_rays", cast_rays)
+      .def("enclosed_meshes", enclosed_meshes)
+      .def("manifolds", manifolds)
       .def("get_potentially_colliding_set", get_potentially_colliding_set)
       .def("get_colouring", get_colouring)
       .def("get_representatives", get_representatives)

@@ -1,5 +1,6 @@
 #include "python/session.hpp"
 
+#include <algorithm>
 #include <chrono>
 #include <optional>
 #include <thread>
@@ -126,6 +127,7 @@ void Session::set_main_thread(unsigned long identifier) { main_thread = identifi
 
 void Session::close() {
   refuse_if_busy();
+  wait_for_readers();
   destroy();
 }
 
@@ -141,13 +143,35 @@ void Session::destroy() {
 }
 
 void Session::refuse_if_busy() const {
-  if (busy_) throw Failure(GRAZE_ERROR_INVALID_ARGUMENT, "the context was used during one of its own calls");
+  if (busy_ || std::ranges::count(readers_, PyThread_get_thread_ident()) != 0)
+    throw Failure(GRAZE_ERROR_INVALID_ARGUMENT, "the context was used during one of its own calls");
+}
+
+void Session::begin_reading() {
+  refuse_if_busy();
+  readers_.push_back(PyThread_get_thread_ident());
+}
+
+void Session::end_reading() { std::erase(readers_, PyThread_get_thread_ident()); }
+
+void Session::wait_for_readers() {
+  constexpr std::chrono::microseconds kPause(50);
+  while (!readers_.empty()) {
+    if (PyErr_CheckSignals() != 0) throw nb::python_error();
+    const WithoutGil released;
+    std::this_thread::sleep_for(kPause);
+  }
+}
+
+Session::Attempt Session::attempt_alone(const Call& call, bool interruptible) {
+  refuse_if_busy();
+  wait_for_readers();
+  const Raised busy(busy_);
+  return attempt(call, interruptible);
 }
 
 Session::Attempt Session::attempt(const Call& call, bool interruptible) {
-  refuse_if_busy();
   if (context_ == nullptr) throw Failure(GRAZE_ERROR_INVALID_ARGUMENT, "the context is closed");
-  const Raised busy(busy_);
   Attempt result;
   {
     std::optional<Raised> in_query;
@@ -173,13 +197,16 @@ void Session::finish(const Attempt& attempt) const {
 }
 
 // A program's own handler of SIGINT may not raise. The query then starts again, as an interrupted system call does.
-void Session::query(const Call& call) {
+void Session::repeat_if_interrupted(Attempt (Session::*how)(const Call&, bool), const Call& call) {
   const bool interruptible = PyThread_get_thread_ident() == main_thread && !main_thread_is_in_query;
   for (;;) {
     if (interruptible && PyErr_CheckSignals() != 0) throw nb::python_error();
-    const Attempt result = attempt(call, interruptible);
+    const Attempt result = (this->*how)(call, interruptible);
     if (!result.interrupted) return finish(result);
   }
 }
+
+void Session::query(const Call& call) { repeat_if_interrupted(&Session::attempt_alone, call); }
+void Session::read(const Call& call) { repeat_if_interrupted(&Session::attempt, call); }
 
 }  // namespace graze::python

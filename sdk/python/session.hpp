@@ -3,11 +3,15 @@
 //
 // pygraze.Context makes threads take turns, with a lock that Ctrl-C can interrupt. The members here are guarded by the
 // GIL, and a call that arrives during another is refused, so nothing that Python does can corrupt the context.
+//
+// graze.h's concurrent calls hold that lock only to become *readers*. Any other call waits for the readers to finish,
+// and since it holds the lock, no new one can begin.
 #pragma once
 
 #include <graze/graze.h>
 #include <nanobind/nanobind.h>
 
+#include <cstring>
 #include <functional>
 #include <map>
 #include <string>
@@ -74,9 +78,15 @@ class Session {
   void close();
   void cancel() const { graze_cancel(context_); }
 
-  void call(const Call& call) { finish(attempt(call, false)); }
+  void call(const Call& call) { finish(attempt_alone(call, false)); }
   // The same for a call that Ctrl-C is to stop. It may be made more than once.
   void query(const Call& call);
+
+  // Between these two, the thread may make concurrent calls without Python's lock.
+  void begin_reading();
+  void end_reading();
+  // As `query`, for those.
+  void read(const Call& call);
 
   // Null unless the back end is cuda.
   [[nodiscard]] const std::shared_ptr<Stream>& stream() const { return stream_; }
@@ -109,12 +119,16 @@ class Session {
   class Listening;
 
   Attempt attempt(const Call& call, bool interruptible);
+  Attempt attempt_alone(const Call& call, bool interruptible);
+  void repeat_if_interrupted(Attempt (Session::*how)(const Call&, bool), const Call& call);
+  void wait_for_readers();
   void finish(const Attempt& attempt) const;
   void refuse_if_busy() const;
   void destroy();
 
   graze_context* context_ = nullptr;
   bool busy_ = false;
+  std::vector<unsigned long> readers_;  // their threads
   std::shared_ptr<Stream> stream_;
   std::shared_ptr<Pool> host_pool_ = std::make_shared<Pool>();
   std::shared_ptr<Pool> device_pool_;
@@ -122,6 +136,14 @@ class Session {
   nb::object log_;
   nb::object keep_;
 };
+
+// For the calls that have no allocate_result. It must run before the context can be used again.
+template <class Record>
+std::shared_ptr<Block> copy_of(const Session& session, const Record* records, uint64_t count) {
+  auto block = std::make_shared<Block>(session.pool(), count * sizeof(Record));
+  if (count != 0) std::memcpy(block->data(), records, block->size());
+  return block;
+}
 
 // Text of the library's or a file's, which need not be valid UTF-8.
 nb::object text_of(const std::string& bytes);
@@ -131,5 +153,6 @@ void bind_arrays(nb::module_& module);
 void bind_files(nb::module_& module);
 void bind_meshes(nb::class_<Session>& session);
 void bind_queries(nb::class_<Session>& session);
+void bind_seeking(nb::class_<Session>& session);
 
 }  // namespace graze::python

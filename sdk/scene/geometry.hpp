@@ -55,6 +55,7 @@ class Geometry {
 
   [[nodiscard]] u32 vertex_count() const { return topology.view().vertex_count; }
   [[nodiscard]] bool has(Attribute attribute) const { return !attributes_[index_of(attribute)].bytes.empty(); }
+  [[nodiscard]] bool has_never_moved() const { return moved == built; }
   [[nodiscard]] bool moving() const { return has(Attribute::end); }
   [[nodiscard]] AttributeRows& rows(Attribute attribute) { return attributes_[index_of(attribute)]; }
 

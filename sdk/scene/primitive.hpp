@@ -26,6 +26,22 @@ struct Edge {
   u32 v[2];
 };
 
+// Whether a geometry's triangles enclose space, and if not, where they end.
+struct Closure {
+  enum class Kind : u32 {
+    closed,   // each edge is passed as often one way as the other
+    unwound,  // each edge has an even number of triangles, but they are not all wound alike
+    open,
+  };
+
+  Kind kind;
+  u32 border_count;
+  // Of an open one: each edge, as often as it is passed more in that direction, so v[0] may be the higher here.
+  const Edge* border;
+
+  [[nodiscard]] GRAZE_HD bool is_open() const { return kind == Kind::open; }
+};
+
 // The two corners of a primitive that follow `apex` in its winding order. It has no branch, since which corner is the
 // apex cannot be predicted.
 GRAZE_HD inline Edge rim_of(const Primitive& p, u32 apex) {

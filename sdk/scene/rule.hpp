@@ -39,6 +39,11 @@ struct Rules {
   [[nodiscard]] GRAZE_HD bool takes_neighbours() const { return !on_features() && !skip_neighbours; }
 };
 
+GRAZE_HD inline double vertex_thickness(const SceneView& scene, u32 body, u32 vertex) {
+  if (!scene.bodies[body].has(Body::kVertexThickness)) return scene.bodies[body].thickness;
+  return scene.geometry(body).mesh_thickness + scene.geometry(body).rows<double>(Attribute::thickness)[vertex];
+}
+
 // A feature has the greatest thickness of its vertices.
 GRAZE_HD inline double side_thickness(const SceneView& scene, const Pair& pair, int side) {
   const Body& body = scene.bodies[pair.body(side)];
@@ -176,7 +181,8 @@ GRAZE_HD inline bool bodies_may_collide(const SceneView& scene, u32 a, u32 b) {
                               : (x.group & y.mask) != 0 && (y.group & x.mask) != 0 && worlds_meet(x.world, y.world) &&
                                     ((x.flags | y.flags) & GRAZE_MESH_DISABLED) == 0 &&
                                     (x.flags & y.flags & GRAZE_MESH_STATIC) == 0;
-  return allowed && (scene.excluded_count == 0 || !is_excluded(scene, Pair::of(GRAZE_PAIR_MESHES, a, 0, b, 0)));
+  return allowed && ((x.flags | y.flags) & scene.sorting_flags) == scene.wanted_flags &&
+         (scene.excluded_count == 0 || !is_excluded(scene, Pair::of(GRAZE_PAIR_MESHES, a, 0, b, 0)));
 }
 
 // The filters that act on single pairs. This runs once for each pair that may be a hit, so a filter that is not in use

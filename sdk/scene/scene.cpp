@@ -258,6 +258,20 @@ void Scene::set_transform(u32 body, const Transform& start, const Transform* end
   b.moved = clock_;
 }
 
+void Scene::choose_pairs(Pairs pairs) {
+  view_.sorting_flags = pairs == Pairs::all ? 0 : Body::kTurning;
+  view_.wanted_flags = pairs == Pairs::with_turning ? Body::kTurning : 0;
+}
+
+void Scene::set_turning(u32 instance, bool turning, double thickness) {
+  Body& b = bodies_[instance];
+  GRAZE_ASSERT(b.has(Body::kInstance));
+  b.flags = static_cast<u16>(turning ? b.flags | Body::kTurning : b.flags & ~Body::kTurning);
+  if (b.thickness == thickness) return;
+  tick(instance);
+  set_surface(b, {thickness, b.group, b.mask}, clock_);
+}
+
 void Scene::set_excluded(std::span<const graze_pair> pairs) {
   for (size_t i = 0; i < pairs.size(); ++i) pair_of(pairs[i], "excluded pair", i);
   Array<graze_pair> copy(memory_);
@@ -383,7 +397,8 @@ void Scene::prepare(bool features) {
   });
   view_ = {bodies_.data(),         {transforms_[0].data(), transforms_[1].data()},
            geometry_views_.data(), excluded_pairs_.data(),
-           excluded_pairs_.size(), bodies_.count()};
+           excluded_pairs_.size(), bodies_.count(),
+           view_.sorting_flags,    view_.wanted_flags};
 }
 
 u32 Scene::world_count() {

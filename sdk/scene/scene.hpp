@@ -37,6 +37,12 @@ class Scene {
   void set_transform(u32 body, const Transform& start, const Transform* end);
   void set_excluded(std::span<const graze_pair> pairs);
 
+  // These two are for the passes of a query along arcs, which undoes them before it returns. So they leave plans in
+  // date.
+  enum class Pairs : u8 { all, with_turning, without_turning };
+  void choose_pairs(Pairs pairs);
+  void set_turning(u32 instance, bool turning, double thickness);
+
   // The body of a mesh. It holds until the next call to prepare.
   [[nodiscard]] u32 find(graze_mesh mesh) const;
   // The numbers of a pair that a caller names. `what` and `number` go into the error.

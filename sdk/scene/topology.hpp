@@ -1,6 +1,7 @@
 // A geometry's connectivity, and what is derived from it on first use: edges and their owners for the queries on
-// features, rings for the ring filter, and colours for the chromatic method. All of it is made from one table, of the
-// primitives at each vertex. None of it depends on positions, so it lasts as long as the geometry does.
+// features, rings for the ring filter, colours for the chromatic method, and the closure for inside tests. All of it is
+// made from one table, of the primitives at each vertex. None of it depends on positions, so it lasts as long as the
+// geometry does.
 #pragma once
 
 #include "base/owned.hpp"
@@ -45,8 +46,19 @@ class Topology {
   [[nodiscard]] std::span<const u32> colours() const { return colours_; }  // by primitive
   [[nodiscard]] u32 colour_count() const { return colour_count_; }
 
+  // Finds the border, and the pieces that edges connect. It changes nothing that any other call here gives.
+  void need_closure();
+  [[nodiscard]] Closure closure() const {
+    GRAZE_ASSERT(knows_closure_);
+    return {closure_kind_, border_.count(), border_.data()};
+  }
+  // The lowest vertex of each piece.
+  [[nodiscard]] std::span<const u32> pieces() const { return pieces_; }
+
  private:
   void find_incidence();
+  void find_border();
+  void find_pieces();
 
   Memory* memory_;
   GeometryView view_{};
@@ -59,6 +71,10 @@ class Topology {
   Array<RingEntry> rings_{*memory_};
   Array<u32> colours_{*memory_};
   Array<u32> representatives_{*memory_};
+  Array<Edge> border_{*memory_};
+  Array<u32> pieces_{*memory_};
+  Closure::Kind closure_kind_ = Closure::Kind::open;
+  bool knows_closure_ = false;
   u32 ring_radius_ = 0;
   u32 colour_count_ = 0;
   bool uses_every_vertex_ = true;

@@ -51,6 +51,7 @@ struct GeometryView {
 // A deforming mesh or an instance. Bodies are ranked in the order in which they were added.
 struct Body {
   // `flags` has these beside GRAZE_MESH_SELF, GRAZE_MESH_STATIC and GRAZE_MESH_DISABLED.
+  static constexpr u16 kTurning = 1U << 8;          // only while a query along arcs is in one of its passes
   static constexpr u16 kVertexThickness = 1U << 9;  // its geometry has Attribute::thickness
   static constexpr u16 kVertexGroups = 1U << 10;    // it has Attribute::group or Attribute::mask
   static constexpr u16 kPins = 1U << 11;            // it has a vertex that is pinned
@@ -85,6 +86,10 @@ struct SceneView {
   const Pair* excluded;            // sorted
   u64 excluded_count;
   u32 body_count;  // gaps included; see Scene::close_gaps
+  // Two bodies may collide only if, of `sorting_flags`, they have just `wanted_flags` between them. See
+  // Scene::choose_pairs.
+  u16 sorting_flags = 0;
+  u16 wanted_flags = 0;
 
   [[nodiscard]] GRAZE_HD const GeometryView& geometry(u32 body) const {
     GRAZE_ASSERT(body < body_count && !bodies[body].has(Body::kRemoved));

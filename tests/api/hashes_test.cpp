@@ -30,6 +30,23 @@ TEST_CASE("Results have the hashes that were recorded on x86-64", "[hashes]") {
   CHECK(hash_of(context.proximity(0.01).contacts()) == 0x128731dd60e1f8d3U);
   CHECK(hash_of(context.ccd().contacts()) == 0x8a6dda38cadadd26U);
   CHECK(hash_of(context.ccd(0.003).contacts()) == 0x700bc573c49eeb31U);
+  context.set_transforms({&cube, 1}, scenes::Matrix{0.3, -0.4, 0, 0.1, 0.4, 0.3, 0, 0.2, 0, 0, 0.5, 0.3},
+                         scenes::Matrix{0.4, -0.3, 0, 0.1, 0.3, 0.4, 0, 0.1, 0, 0, 0.5, 0.3});
+  CHECK(hash_of(context.ccd(query_at(0.003, GRAZE_REPORT_ALL, GRAZE_QUERY_ARCS)).contacts()) == 0xA1U);
+
+  std::vector<double> places(600);
+  for (double& x : places) x = random.real(-1, 1);
+  const std::span<const double> here = std::span(places).first(300);
+  const std::span<const double> there = std::span(places).last(300);
+  const std::array radius{0.05};
+  Seek seek;
+  seek.flags = GRAZE_SEEK_SIGNED;
+  CHECK(hash_of<graze_touch>(context.closest_points(here, seek)) == 0xA2U);
+  CHECK(hash_of<graze_ray_hit>(context.trace_rays({here, there}).records) == 0xA3U);
+  CHECK(hash_of<graze_touch>(context.sweep_capsules({here, radius, there}, there).records) == 0xA4U);
+  ManifoldQuery near;
+  near.distance = 0.01;
+  CHECK(hash_of(context.manifolds(near).points()) == 0xA5U);
 }
 
 }  // namespace

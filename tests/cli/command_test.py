@@ -30,6 +30,26 @@ class Queries(InFolder):
         near = self.graze("proximity", "hair.obj", "--distance", "0.5", "--list")
         self.assertEqual(near.stdout, "ve 0 2 0 0 1 0.5\nvv 0 2 0 3 0.5\n")
 
+    def test_distance(self):
+        a, b, distance, *points = self.graze("distance", "floor.obj", "up.obj").stdout.split()
+        self.assertEqual((a, b, float(distance), float(points[2]), float(points[5])), ("0", "1", 1, 0, 1))
+        report = json.loads(self.graze("distance", "floor.obj", "up.obj", "--cutoff", 0.5, "--json", "--check").stdout)
+        self.assertEqual(report, {"query": "distance", "count": 0, "results": []})
+        self.graze("distance", "floor.obj", "up.obj", "--cutoff", 1, "--check", status=1)
+        self.assertIn("two meshes", self.graze("distance", "floor.obj", status=2).stderr)
+        self.assertIn("negative", self.graze("distance", "floor.obj", "up.obj", "--cutoff=-1", status=2).stderr)
+
+    def test_closest_and_enclosed(self):
+        faces = "f 1 3 2\nf 1 2 4\nf 1 4 3\nf 2 3 4\n"
+        self.write("big.obj", "v 0 0 0\nv 9 0 0\nv 0 9 0\nv 0 0 9\n" + faces)
+        self.write("small.obj", "v 1 1 1\nv 2 1 1\nv 1 2 1\nv 1 1 2\n" + faces)
+        self.write("scan.obj", "v 2 2 0.5\nv 2 2 -0.25\nv 2 2 -7\n")
+        found = self.graze("closest", "big.obj", "--points", "scan.obj", "--signed", "--cutoff", 1, "--json")
+        results = json.loads(found.stdout)["results"]
+        self.assertEqual([(r["row"], r["index"], r["distance"]) for r in results], [(0, 0, -0.5), (1, 0, 0.25)])
+        self.assertIn("winding", self.graze("closest", "floor.obj", "--points", "scan.obj", "--signed").stderr)
+        self.assertEqual(self.graze("enclosed", "big.obj", "small.obj", "--check", status=1).stdout, "1 0 wholly\n")
+
     def test_json_and_summary(self):
         report = json.loads(self.graze("ccd", "--from", "up.obj", "--to", "up.obj", "--json", "--repeat", 3).stdout)
         self.assertEqual((report["count"], report["earliest"], report["method"]), (0, None, "bvh"))

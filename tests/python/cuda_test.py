@@ -117,6 +117,21 @@ def test_results_by_the_interface_outlive_the_context(expected, stream):
     assert np.array_equal(array, expected.normal[2:]) and np.array_equal(normal.numpy(), array)
 
 
+@both_protocols
+def test_points_and_rays_stay_on_the_gpu(scene, stream, protocol):
+    scene.add_mesh(X, TRIANGLES)
+    on_gpu, mesh = cuda_scene(stream)
+    mesh.set_positions(protocol(X, stream))
+    points = np.random.default_rng(1).uniform(-1, 2, (50, 3))
+    towards = X[TRIANGLES].mean(axis=1)[0] - points
+    near = on_gpu.on_device.closest_points(protocol(points, stream), signed=True)
+    assert np.array_equal(near.distance.numpy(), scene.closest_points(points, signed=True).distance)
+    hits = on_gpu.on_device.cast_rays(protocol(points, stream), protocol(towards, stream), find="all")
+    wanted = scene.cast_rays(points, towards, find="all")
+    assert len(wanted) >= len(points) and np.array_equal(hits.t.numpy(), wanted.t)
+    assert np.array_equal(hits.offsets.numpy(), wanted.offsets)
+
+
 def test_a_steady_frame_allocates_nothing(stream):
     scene, mesh = cuda_scene(stream)
     positions, allocations = gpu.ByDLPack(X, stream), []

@@ -10,7 +10,7 @@ import pytest
 from scenes import ROOT
 
 import pygraze
-from pygraze import meshes, options, queries, records
+from pygraze import meshes, options, queries, records, seeking
 
 CROSS = "v 0 0 0\nv 4 0 0\nv 0 4 0\nv 1 1 -1\nv 1 1 1\nv 5 5 0.1\nf 1 2 3\nf 4 5 6\n"
 HEADER = "".join(path.read_text() for path in (ROOT / "sdk/include/graze").glob("graze*.h"))
@@ -61,8 +61,9 @@ def test_every_function_of_the_c_api_is_bound():
     binding = "".join(path.read_text() for path in (ROOT / "sdk/python").glob("*.[ch]pp"))
     functions = set(re.findall(r"GRAZE_API [^(;\n]*\b(graze_\w+)\(", HEADER))
     assert len(functions) > 30
-    # The one that is left gives a mesh's part of vertex_values, which is a slice here.
-    assert {name for name in functions if not re.search(rf"\b{name}\b", binding)} == {"graze_get_vertex_times"}
+    # A mesh's part of vertex_values is a slice here. The other two are special cases of calls that are bound.
+    unbound = {"graze_get_vertex_times", "graze_cast_rays", "graze_mesh_distance"}
+    assert {name for name in functions if not re.search(rf"\b{name}\b", binding)} == unbound
 
 
 def constants(prefix):
@@ -75,6 +76,9 @@ def test_the_constants_are_the_headers():
 
     assert constants("REPORT") == numbered(queries.REPORTS)
     assert constants("QUERY") == queries.FLAGS | {"given_pairs": 8}
+    assert constants("FIND") == numbered(seeking.FINDS)
+    assert constants("SEEK") == seeking.FLAGS
+    assert constants("TOUCH") == {each.name.lower(): each for each in pygraze.TouchFlag}
     assert constants("KIND") == queries.KINDS
     assert constants("VERTEX") == numbered(meshes.ATTRIBUTES)
     assert constants("SIMD") == numbered(options.SIMDS)
@@ -84,7 +88,7 @@ def test_the_constants_are_the_headers():
 
 
 @pytest.mark.parametrize(
-    "name", ["feature", "pair", "contact", "element", "closest", "ray", "ray_hit", "outcome", "stats"]
+    "name", "feature pair contact element closest ray_hit touch manifold manifold_point outcome stats".split()
 )
 def test_the_records_are_the_headers(name):
     body = re.search(rf"typedef struct graze_{name} {{(.*?)}}", HEADER, re.DOTALL)[1]

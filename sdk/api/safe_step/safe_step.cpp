@@ -97,7 +97,7 @@ class SafeStepper final : public Stepper {
     Query given = ccd_;
     given.given = true;
     given.pairs = nearby_.pairs();
-    return c_.host->run(given, c_.stats).result;
+    return c_.host->run(given, c_.stats);
   }
 
   Arena arena_of(u32 worker) { return {limbs_.data() + size_t{worker} * Arena::kForDistances, Arena::kForDistances}; }

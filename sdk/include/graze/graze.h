@@ -1,7 +1,8 @@
 /* Graze: collision detection for deforming and rigid triangle meshes. SPDX-License-Identifier: Apache-2.0
  *
  * Rules that hold for the whole API:
- *  - A context is used by one thread at a time, graze_cancel aside. Contexts share nothing.
+ *  - A context is used by one thread at a time, but for graze_cancel and the calls that are marked "concurrent". Any
+ *    number of threads may be in those at once, while none is in any other. Contexts share nothing.
  *  - Every call returns a status, and graze_error_message names the cause. A failed call changes no mesh.
  *  - Structs that begin with struct_size start from their _INIT macro. A zero field means the default, a null
  *    pointer to options means all defaults, and a smaller struct from an older header is accepted.
@@ -65,7 +66,7 @@ enum {
   GRAZE_ERROR_CANCELLED = 5,
   GRAZE_ERROR_DEVICE = 6, /* CUDA or OpenGL reported a failure */
   GRAZE_ERROR_INTERNAL = 7,
-  GRAZE_ERROR_OVERFLOW = 8 /* a run of a plan needed more room than was reserved */
+  GRAZE_ERROR_OVERFLOW = 8 /* a run of a plan, or GRAZE_FIND_ALL, needed more room than it was given */
 };
 
 /* The library's version, as "major.minor.patch". */
@@ -166,7 +167,8 @@ GRAZE_API graze_status graze_create(const graze_context_options* options, graze_
                                     size_t message_size);
 GRAZE_API void graze_destroy(graze_context* context);
 
-/* Why the context's last call failed, or "" if it did not. */
+/* Why the context's last call failed, or "" if it did not. A thread whose concurrent call has failed gets the cause of
+ * its own failure. */
 GRAZE_API const char* graze_error_message(const graze_context* context);
 
 /* Makes the query that is running return GRAZE_ERROR_CANCELLED soon, and does nothing if none is. Any thread may
@@ -319,7 +321,7 @@ GRAZE_API graze_status graze_add_instance(graze_context* context, graze_shape sh
 /* Moves start->count instances. A row is a 3x4 matrix m, row by row: 12 x f32 or f64. Coordinate i of a vertex is
  *   ((m[i][0] * x + m[i][1] * y) + m[i][2] * z) + m[i][3]
  * in doubles, with each operation rounded. graze_ccd moves each vertex in a straight line from its place under
- * `start` to its place under `end`, which may be null.
+ * `start` to its place under `end`, which may be null, unless the query has GRAZE_QUERY_ARCS.
  * Views in CUDA memory are copied to the host, with a wait. While the context has a plan they are not: they are then
  * taken as graze_set_positions takes its views, and an instance that is given a bad transform keeps its old ones. */
 GRAZE_API graze_status graze_set_transforms(graze_context* context, const graze_mesh* instances,
@@ -349,7 +351,8 @@ enum {
 
 enum {
   GRAZE_PAIR_STARTS_IN_CONTACT = 1, /* graze_ccd: within the separation at time 0 */
-  GRAZE_PAIR_CAPPED = 2             /* graze_ccd: the work bound was reached; the time is safe but may not be tight */
+  GRAZE_PAIR_CAPPED = 2,            /* graze_ccd: the work bound was reached; the time is safe but may not be tight */
+  GRAZE_PAIR_PARTLY = 4             /* graze_enclosed_meshes: only some of the connected pieces of `a` are inside */
 };
 
 /* Where both sides are of one type, `a` is the lower. */
@@ -357,7 +360,7 @@ typedef struct graze_pair {
   graze_feature a;
   graze_feature b;
   graze_pair_kind kind;
-  uint32_t flags; /* GRAZE_PAIR_STARTS_IN_CONTACT, GRAZE_PAIR_CAPPED */
+  uint32_t flags; /* GRAZE_PAIR_STARTS_IN_CONTACT, GRAZE_PAIR_CAPPED, GRAZE_PAIR_PARTLY */
 } graze_pair;
 
 typedef struct graze_contact {
@@ -394,7 +397,7 @@ typedef struct graze_result {
   uint32_t approximate; /* 1 under GRAZE_CONTEXT_APPROXIMATE */
   uint64_t count;
   /* Arrays of `count` records. Null when the query does not make them, or count is 0. */
-  const graze_pair* pairs;       /* graze_intersect, graze_overlapping_meshes */
+  const graze_pair* pairs;       /* graze_intersect, graze_overlapping_meshes, graze_enclosed_meshes */
   const graze_segment* segments; /* graze_intersect with GRAZE_QUERY_SEGMENTS */
   const graze_contact* contacts; /* graze_proximity, graze_ccd */
   double earliest;               /* graze_ccd: the least time, or infinity without a contact */
@@ -447,7 +450,12 @@ enum {
   /* graze_ccd: a pair that starts within the separation has one of its own, which is 7/8 of its distance at the start.
    * So it may stay, slide or part, but not come much closer. A pair that starts touching is left out. */
   GRAZE_QUERY_HOLD_INITIAL = 64,
-  GRAZE_QUERY_STOP_OBSTACLES = 128 /* graze_safe_step: instances and static meshes may be held back too */
+  GRAZE_QUERY_STOP_OBSTACLES = 128, /* graze_safe_step: instances and static meshes may be held back too */
+  /* graze_ccd: an instance turns from its start to its end at a steady rate, by the shorter way, about its shape's
+   * origin, which moves in a straight line. No pair is missed and no time is late, but one that misses by less than the
+   * tolerance may be reported even at separation 0. It runs on the CPU whatever the back end. It takes the reports ALL,
+   * COUNT, ANY and EARLIEST, and the flags SKIP_INITIAL, STENCILS and BY_VERTEX. */
+  GRAZE_QUERY_ARCS = 256
 };
 
 typedef struct graze_query {
@@ -596,8 +604,13 @@ typedef struct graze_closest {
   double point_b[3];
 } graze_closest;
 
-/* The least distance between two different meshes. Filters and thickness play no part. */
+/* The least distance between two different meshes. Filters and thickness play no part. Concurrent. */
 GRAZE_API graze_status graze_mesh_distance(graze_context* context, graze_mesh a, graze_mesh b, graze_closest* closest);
+
+/* The same for `count` pairs, each of which is two ids in `pairs`. A pair that is more than `cutoff` apart, exactly,
+ * has a distance of infinity and elements of mesh 0, and costs less. Give INFINITY for no cut-off. Concurrent. */
+GRAZE_API graze_status graze_mesh_distances(graze_context* context, const graze_mesh* pairs, uint64_t count,
+                                            double cutoff, graze_closest* closest);
 
 typedef struct graze_ray {
   double origin[3];
@@ -615,9 +628,186 @@ typedef struct graze_ray_hit {
 } graze_ray_hit;
 
 /* The nearest triangle along each ray, from either side. Watertight: no ray slips between triangles that share an
- * edge or a vertex. Writes `count` hits. */
+ * edge or a vertex. Writes `count` hits. graze_trace_rays has more options. Concurrent. */
 GRAZE_API graze_status graze_cast_rays(graze_context* context, const graze_ray* rays, uint64_t count,
                                        graze_ray_hit* hits);
+
+/* ---- Seeking: points, rays, spheres and capsules that ask about the scene without being part of it ---- */
+
+/* All of these calls are concurrent. They see the meshes that are not disabled, at the start of their motion, and
+ * thickness plays no part. They write to the caller's arrays, and end no other query's results.
+ *
+ * Each takes a batch of rows. A view that has one row gives it to all, and one that has none gives the default. A row
+ * with a NaN, a ray with no direction or a negative radius fails the call, and the message has the row's number. */
+
+typedef uint32_t graze_find;
+enum {
+  GRAZE_FIND_NEAREST = 0, /* a record for each row; of equal ones, that of the lowest mesh and element */
+  GRAZE_FIND_ANY = 1,     /* only whether each row finds anything, which is quicker */
+  GRAZE_FIND_ALL = 2      /* all of each row's records, the nearest first */
+};
+
+enum {
+  GRAZE_SEEK_IN_WORLD = 1,        /* sees only the meshes of `world`, and those that are in none */
+  GRAZE_SEEK_SIGNED = 2,          /* points: the distance is negative inside the mesh that is nearest */
+  GRAZE_SEEK_CULL_BACK_FACES = 4, /* rays: hit only triangles whose corners go anticlockwise as the ray sees them */
+  GRAZE_SEEK_SKIP_LEAVING = 8     /* sweeps: leave out what is touched at the start, unless the motion goes into it */
+};
+
+typedef struct graze_seek {
+  uint32_t struct_size;
+  uint32_t flags; /* GRAZE_SEEK_* */
+  graze_find find;
+  /* Where the caller's output arrays are. With GRAZE_MEMORY_CUDA, points and rays run on the context's first GPU, one
+   * call at a time, and have finished when the call returns. All else runs on the CPU. The bytes are the same. */
+  graze_memory result_memory;
+  uint32_t mask;     /* sees the meshes whose group has a bit in it; default: all bits */
+  uint32_t world;    /* with GRAZE_SEEK_IN_WORLD */
+  graze_mesh only;   /* sees this mesh alone, whatever its settings; default: the whole scene */
+  graze_mesh ignore; /* does not see this mesh, such as the body of the character who asks */
+} graze_seek;
+#define GRAZE_SEEK_INIT GRAZE_INIT(graze_seek)
+
+enum {
+  GRAZE_TOUCH_INSIDE = 1,            /* GRAZE_SEEK_SIGNED: the point is inside */
+  GRAZE_TOUCH_BY_WINDING_NUMBER = 2, /* GRAZE_SEEK_SIGNED: the mesh is open, so the sign is not an exact test */
+  GRAZE_TOUCH_STARTS_IN_CONTACT = 4, /* the sphere or capsule touches the element where it starts */
+  GRAZE_TOUCH_CAPPED = 8             /* as GRAZE_PAIR_CAPPED */
+};
+
+/* Where an element is nearest to a point, or is touched by a sphere or a capsule. */
+typedef struct graze_touch {
+  graze_element element; /* mesh 0 if nothing was found */
+  uint32_t flags;        /* GRAZE_TOUCH_* */
+  uint32_t reserved;
+  double time;       /* a sweep's share of its motion, and otherwise 0; infinity if nothing was found */
+  double distance;   /* from the point, or from the capsule's axis at that time; infinite if nothing was found */
+  double depth;      /* how far a sphere or a capsule that starts in contact must go along the normal to be clear */
+  double point[3];   /* on the element */
+  double normal[3];  /* unit, from the element towards what asked; from a point that is inside, the other way */
+  double weights[3]; /* of the element's vertices at `point` */
+} graze_touch;
+
+/* The nearest element to each row of `points`, which is 3 x f32 or f64. Writes a touch for each. Elements that are more
+ * than `cutoff` away, exactly, are not found; give INFINITY for no cut-off. The distance is 0 only on the surface.
+ *
+ * With GRAZE_SEEK_SIGNED, the test of a closed mesh is exact, whichever way it is wound. A point is inside an open mesh
+ * where the magnitude of the generalised winding number is above 1/2. A point that finds nothing has a distance of
+ * minus infinity if it is inside any mesh, and inside that mesh's box. */
+GRAZE_API graze_status graze_closest_points(graze_context* context, const graze_seek* seek, const graze_view* points,
+                                            double cutoff, graze_touch* touches);
+
+/* The caller's arrays for what rays, spheres and capsules find. Only those that the call needs are looked at. */
+typedef struct graze_found {
+  uint32_t struct_size;
+  uint32_t reserved;
+  graze_ray_hit* hits;  /* the records of rays */
+  graze_touch* touches; /* those of spheres and capsules */
+  uint8_t* any;         /* GRAZE_FIND_ANY: 0 or 1 for each row, in place of records */
+  /* GRAZE_FIND_ALL: row i has the records from offsets[i] up to offsets[i + 1], so there is one more offset than there
+   * are rows. If the records are more than `capacity`, none is written, and the call fails with GRAZE_ERROR_OVERFLOW.
+   * The offsets and the count are right even then. */
+  uint64_t* offsets;
+  uint64_t capacity;
+  uint64_t count; /* the call sets it: the records of GRAZE_FIND_ALL, or else the rows that found something */
+} graze_found;
+#define GRAZE_FOUND_INIT GRAZE_INIT(graze_found)
+
+/* A ray is the points origin + t * direction, for t from min_t to max_t, both included. */
+typedef struct graze_rays {
+  uint32_t struct_size;
+  uint32_t reserved;
+  graze_view origins;    /* 3 x f32 or f64 */
+  graze_view directions; /* 3 x f32 or f64, of any length but 0 */
+  graze_view min_t;      /* 1 x f32 or f64, not negative; default 0 */
+  graze_view max_t;      /* 1 x f32 or f64, not negative; default infinity */
+  graze_view masks;      /* 1 x u16 or u32, which a mesh must pass as well as the seek's; 0 or default: all bits */
+} graze_rays;
+#define GRAZE_RAYS_INIT GRAZE_INIT(graze_rays)
+
+/* The triangles that rays hit. Which those are is exact, edges and corners included, so no ray slips between two. A ray
+ * misses a triangle whose plane it lies in, and one that has no area. Where a ray passes through an edge or a vertex,
+ * GRAZE_FIND_ALL gives one hit for the mesh, on the lowest triangle there. */
+GRAZE_API graze_status graze_trace_rays(graze_context* context, const graze_seek* seek, const graze_rays* rays,
+                                        graze_found* found);
+
+/* A capsule is the points within its radius of its axis, which is the segment between its two centres. */
+typedef struct graze_capsules {
+  uint32_t struct_size;
+  uint32_t reserved;
+  graze_view centres;       /* 3 x f32 or f64 */
+  graze_view other_centres; /* 3 x f32 or f64; default: the same, which makes spheres */
+  graze_view radii;         /* 1 x f32 or f64, not negative */
+} graze_capsules;
+#define GRAZE_CAPSULES_INIT GRAZE_INIT(graze_capsules)
+
+/* The elements that each capsule touches. Which those are is exact. The nearest is the one with the greatest depth. */
+GRAZE_API graze_status graze_overlap_capsules(graze_context* context, const graze_seek* seek,
+                                              const graze_capsules* capsules, graze_found* found);
+
+/* The elements that each capsule touches as it moves by its row of `motions`, which is 3 x f32 or f64. The nearest is
+ * the earliest, and then the deepest. None is missed and no time is late, as for graze_ccd at its default tolerance. */
+GRAZE_API graze_status graze_sweep_capsules(graze_context* context, const graze_seek* seek,
+                                            const graze_capsules* capsules, const graze_view* motions,
+                                            graze_found* found);
+
+/* ---- Solids and contact manifolds: what a rigid-body solver needs ---- */
+
+/* The pairs of meshes that pass the filters and whose surfaces do not meet, where `a` is inside the closed mesh `b`.
+ * They are of kind GRAZE_PAIR_MESHES, sorted by a and then by b. Exact. It runs on the CPU whatever the back end. */
+GRAZE_API graze_status graze_enclosed_meshes(graze_context* context, graze_result* result);
+
+#define GRAZE_MAX_MANIFOLD_POINTS 256
+
+enum {
+  /* Closed meshes are solid, so whatever is inside one is pushed out. Without this each is a surface with two sides,
+   * which can hold things as a box does. */
+  GRAZE_MANIFOLDS_SOLID = 1
+};
+
+typedef struct graze_manifold_query {
+  uint32_t struct_size;
+  uint32_t flags;      /* GRAZE_MANIFOLDS_* */
+  uint32_t max_points; /* in a manifold: 1 to GRAZE_MAX_MANIFOLD_POINTS; default 4 */
+  uint32_t reserved;
+  double distance;    /* as for graze_proximity */
+  double patch_angle; /* radians from a manifold's normal to that of any of its points: up to 1.5; default 0.25 */
+} graze_manifold_query;
+#define GRAZE_MANIFOLD_QUERY_INIT GRAZE_INIT(graze_manifold_query)
+
+typedef struct graze_manifold_point {
+  graze_element a; /* an element that has point_a */
+  graze_element b;
+  double gap; /* (point_a - point_b) . normal, less the thickness of both sides; it is minus the depth of an overlap */
+  double point_a[3];
+  double point_b[3];
+  double normal[3]; /* unit: the way that `a` must go, relative to `b`, to widen the gap */
+} graze_manifold_point;
+
+/* A patch of contact: those points of two meshes whose normals are about alike. */
+typedef struct graze_manifold {
+  graze_mesh a; /* the lower */
+  graze_mesh b;
+  double normal[3]; /* that of its first point, which is its deepest */
+  uint32_t first_point;
+  uint32_t point_count;
+} graze_manifold;
+
+typedef struct graze_manifold_result {
+  uint32_t struct_size;
+  uint32_t approximate; /* 1 under GRAZE_CONTEXT_APPROXIMATE */
+  uint64_t count;
+  const graze_manifold* manifolds; /* by a, then by b, then the deepest first */
+  uint64_t point_count;
+  const graze_manifold_point* points;
+} graze_manifold_result;
+#define GRAZE_MANIFOLD_RESULT_INIT GRAZE_INIT(graze_manifold_result)
+
+/* A few well-spread contacts for each two meshes that pass the filters, and that are within the distance or overlap. A
+ * normal is one that both surfaces have there, so the edges inside a flat floor give none of their own. A mesh has no
+ * manifold with itself. The context's back end finds the pairs, and the results are in host memory. */
+GRAZE_API graze_status graze_manifolds(graze_context* context, const graze_manifold_query* query,
+                                       graze_manifold_result* result);
 
 /* ---- What the methods know ---- */
 

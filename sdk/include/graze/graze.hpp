@@ -6,6 +6,7 @@
 #include <graze/graze.h>
 #include <graze/graze_gl.h>
 
+#include <limits>
 #include <memory>
 #include <span>
 #include <stdexcept>
@@ -14,6 +15,8 @@
 #include <vector>
 
 namespace graze {
+
+inline constexpr double kNoCutoff = std::numeric_limits<double>::infinity();
 
 class Error : public std::runtime_error {
  public:
@@ -133,6 +136,44 @@ using Settings = Sized<graze_mesh_settings>;
 using Query = Sized<graze_query>;
 using PlanOptions = Sized<graze_plan_options>;
 using Picture = Sized<graze_picture>;
+using Seek = Sized<graze_seek>;
+using ManifoldQuery = Sized<graze_manifold_query>;
+
+// In these two, an array of one row serves for all rows, and an empty one gives the default.
+struct Rays {
+  Rows<3> origins{};
+  Rows<3> directions{};
+  Rows<1> min_t{};
+  Rows<1> max_t{};
+  Rows<1> masks{};
+
+  [[nodiscard]] graze_rays raw() const {
+    return {sizeof(graze_rays), 0, origins.view(), directions.view(), min_t.view(), max_t.view(), masks.view()};
+  }
+};
+
+struct Capsules {
+  Rows<3> centres{};
+  Rows<1> radii{};
+  Rows<3> other_centres{};
+
+  [[nodiscard]] graze_capsules raw() const {
+    return {sizeof(graze_capsules), 0, centres.view(), other_centres.view(), radii.view()};
+  }
+};
+
+// What rays, spheres or capsules found. Only the arrays that the seek's `find` makes are filled.
+template <class Record>
+struct Found {
+  std::vector<Record> records;
+  std::vector<uint8_t> any;
+  std::vector<uint64_t> offsets;
+
+  // After GRAZE_FIND_ALL.
+  [[nodiscard]] std::span<const Record> of_row(size_t row) const {
+    return {records.data() + offsets[row], records.data() + offsets[row + 1]};
+  }
+};
 
 namespace detail {
 
@@ -185,6 +226,19 @@ struct Result {
   }
   [[nodiscard]] std::span<const double> world_times() const {
     return detail::array_at(raw.world_times, raw.world_count);
+  }
+};
+
+// It lasts until the context's next query.
+struct Manifolds {
+  graze_manifold_result raw = GRAZE_MANIFOLD_RESULT_INIT;
+
+  [[nodiscard]] std::span<const graze_manifold> all() const { return detail::array_at(raw.manifolds, raw.count); }
+  [[nodiscard]] std::span<const graze_manifold_point> points() const {
+    return detail::array_at(raw.points, raw.point_count);
+  }
+  [[nodiscard]] std::span<const graze_manifold_point> points(const graze_manifold& manifold) const {
+    return points().subspan(manifold.first_point, manifold.point_count);
   }
 };
 
@@ -404,6 +458,44 @@ class Context {
     check(graze_cast_rays(get(), rays.data(), rays.size(), hits.data()));
     return hits;
   }
+  // `pairs` has two ids for each.
+  std::vector<graze_closest> mesh_distances(std::span<const graze_mesh> pairs, double cutoff = kNoCutoff) {
+    if (pairs.size() % 2 != 0) throw Error(GRAZE_ERROR_INVALID_ARGUMENT, "each pair needs two meshes");
+    std::vector<graze_closest> closest(pairs.size() / 2);
+    check(graze_mesh_distances(get(), pairs.data(), closest.size(), cutoff, closest.data()));
+    return closest;
+  }
+
+  // These four return host memory. For results on the GPU, or in arrays of your own, call graze.h.
+  std::vector<graze_touch> closest_points(const Rows<3>& points, const graze_seek& seek = Seek(),
+                                          double cutoff = kNoCutoff) {
+    std::vector<graze_touch> touches(rows_among({points.view()}));
+    check(graze_closest_points(get(), on_host(seek), &points.view(), cutoff, touches.data()));
+    return touches;
+  }
+  Found<graze_ray_hit> trace_rays(const Rays& rays, const graze_seek& seek = Seek()) {
+    const graze_rays r = rays.raw();
+    const size_t rows = r.directions.count != 0 ? rows_among({r.origins, r.directions, r.min_t, r.max_t, r.masks}) : 0;
+    return find(seek, rows, &graze_found::hits,
+                [&](graze_found* found) { return graze_trace_rays(get(), &seek, &r, found); });
+  }
+  Found<graze_touch> overlap_capsules(const Capsules& capsules, const graze_seek& seek = Seek()) {
+    const graze_capsules c = capsules.raw();
+    return find(seek, rows_among({c.centres, c.other_centres, c.radii}), &graze_found::touches,
+                [&](graze_found* found) { return graze_overlap_capsules(get(), &seek, &c, found); });
+  }
+  Found<graze_touch> sweep_capsules(const Capsules& capsules, const Rows<3>& motions, const graze_seek& seek = Seek()) {
+    const graze_capsules c = capsules.raw();
+    return find(seek, rows_among({c.centres, c.other_centres, c.radii, motions.view()}), &graze_found::touches,
+                [&](graze_found* found) { return graze_sweep_capsules(get(), &seek, &c, &motions.view(), found); });
+  }
+
+  Result enclosed_meshes() { return ask(graze_enclosed_meshes); }
+  Manifolds manifolds(const graze_manifold_query& query = ManifoldQuery()) {
+    Manifolds result;
+    check(graze_manifolds(get(), &query, &result.raw));
+    return result;
+  }
 
   std::span<const graze_element> potentially_colliding_set() {
     return list<graze_element>(graze_get_potentially_colliding_set);
@@ -434,6 +526,40 @@ class Context {
   };
 
   void check(graze_status status) const { detail::check(get(), status); }
+  // The rows of a batch, which has none if its first view has none. Too many are left for the library to refuse.
+  static size_t rows_among(std::initializer_list<graze_view> views) {
+    uint64_t most = 0;
+    for (const graze_view& view : views) most = view.count > most ? view.count : most;
+    return views.begin()->count == 0 ? 0 : most > GRAZE_MAX_ELEMENTS ? 1 : static_cast<size_t>(most);
+  }
+  static const graze_seek* on_host(const graze_seek& seek) {
+    if (seek.result_memory == GRAZE_MEMORY_HOST) return &seek;
+    throw Error(GRAZE_ERROR_INVALID_ARGUMENT, "the wrapper's results are in host memory; call graze.h for others");
+  }
+  // GRAZE_FIND_ALL is run again if its first guess at the room was too small.
+  template <class Record, class Call>
+  Found<Record> find(const graze_seek& seek, size_t rows, Record* graze_found::*records, const Call& call) {
+    constexpr size_t kUsualInRow = 4;
+    const graze_find wanted = on_host(seek)->find;
+    Found<Record> result;
+    result.any.resize(wanted == GRAZE_FIND_ANY ? rows : 0);
+    result.offsets.resize(wanted == GRAZE_FIND_ALL ? rows + 1 : 0);
+    graze_found found = GRAZE_FOUND_INIT;
+    found.any = result.any.data();
+    found.offsets = result.offsets.data();
+    const auto call_with_room = [&](size_t room) {
+      result.records.resize(room);
+      found.*records = result.records.data();
+      found.capacity = room;
+      return call(&found);
+    };
+    const graze_status status =
+        call_with_room(wanted == GRAZE_FIND_ALL ? kUsualInRow * rows : rows - result.any.size());
+    check(found.count > found.capacity && wanted == GRAZE_FIND_ALL ? call_with_room(static_cast<size_t>(found.count))
+                                                                   : status);
+    if (wanted == GRAZE_FIND_ALL) result.records.resize(static_cast<size_t>(found.count));
+    return result;
+  }
   static Query at(double distance) {
     Query query;
     query.distance = distance;

@@ -27,12 +27,13 @@ from .errors import (
     UnavailableError,
 )
 from .files import MeshData, read_mesh
+from .found import RayHits, Touches
 from .meshes import Body, Instance, Mesh, Settings, Shape
-from .objects import Closest, Element, RayHits
+from .objects import Closest, Distances, Element, Manifolds
 from .options import BackendInfo, Hooks, Stats, backends
 from .plans import Outcome, Plan
 from .queries import Queries
-from .records import PAIR, Kind, PairFlag, make_pairs
+from .records import PAIR, Kind, PairFlag, TouchFlag, make_pairs
 from .results import Contacts, Intersections, Result, Step
 
 __version__: str = _core.version()
@@ -47,6 +48,7 @@ __all__ = [
     "Context",
     "DeviceArray",
     "DeviceError",
+    "Distances",
     "Element",
     "Error",
     "FileError",
@@ -57,6 +59,7 @@ __all__ = [
     "Intersections",
     "InvalidArgumentError",
     "Kind",
+    "Manifolds",
     "Mesh",
     "MeshData",
     "OutOfMemoryError",
@@ -72,6 +75,8 @@ __all__ = [
     "StaleIdError",
     "Stats",
     "Step",
+    "TouchFlag",
+    "Touches",
     "UnavailableError",
     "backends",
     "make_pairs",

@@ -7,7 +7,7 @@ import logging
 import os
 import threading
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -21,6 +21,8 @@ from .results import Result
 
 if TYPE_CHECKING:
     from .meshes import Settings
+
+T = TypeVar("T")
 
 LOG = logging.getLogger("pygraze")
 LOG_LEVELS = {"warning": logging.WARNING, "info": logging.INFO, "debug": logging.DEBUG}  # in graze_log_level's order
@@ -41,13 +43,22 @@ os.register_at_fork(after_in_child=_note_main_thread)
 class State:
     def __init__(self, session: _core.Session) -> None:
         self.session = session
-        # Every call on the session but `cancel` holds this, so threads take turns, each with the GIL released.
+        # Every call on the session but `cancel` and those of `read` holds this, so threads take turns.
         self.lock = threading.RLock()
         self.intake = Intake(session.stream())
         self.closed = False
         self.settings: dict[int, Settings] = {}  # of each mesh and instance, in the order of adding
         self.instances: set[int] = set()
         self.safe_positions: Any = None  # the last safe step's, while the scene's vertices keep their numbers
+
+    def read(self, call: Callable[..., T], *arguments: Any) -> T:
+        """Makes one of the concurrent calls, which other threads may be in too."""
+        with self.lock:
+            self.session.begin_reading()
+        try:
+            return call(*arguments)
+        finally:
+            self.session.end_reading()
 
     def move(
         self, call: Callable[[Any, Rows, Rows | None], None], target: Any, start: Input, end: Input | None, rigid: bool

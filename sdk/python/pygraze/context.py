@@ -15,11 +15,11 @@ from .cuda import DeviceArray, handle_of
 from .errors import InvalidArgumentError, UnavailableError
 from .files import MeshData
 from .meshes import DEFAULTS, Body, Instance, Mesh, Settings, Shape, body_with, encode
-from .objects import Closest, Element, RayHits
+from .objects import Closest, Distances, Manifolds
 from .options import Backend, Hooks, Method, Simd, Stats
 from .plans import Plan
 from .queries import FLAGS, KINDS, Pairs, Queries, question
-from .records import CLOSEST, ELEMENT, PAIR, RAY, RAY_HIT
+from .records import CLOSEST, ELEMENT, MANIFOLD, MANIFOLD_POINT, PAIR
 from .results import Contacts, DeviceMemory, HostMemory, Intersections, Memory, Raw, Result
 
 MOST_PIXELS = 8192  # along a side of a picture
@@ -30,7 +30,8 @@ class Context(Queries[Array]):
 
     Arrays may be of any real dtype and layout, on the host or the GPU, and a call copies what it needs. Results are
     yours: they stay valid after the next query, and after the context is gone. Every call releases the GIL. Threads
-    that share a context take turns, and Ctrl-C stops a query.
+    that share a context take turns, but for points, rays, capsules and mesh distances, which run side by side. Ctrl-C
+    stops a query.
 
     backend        "auto" is "cuda" where a GPU can be used, and otherwise "cpu".
     method         How to cull. "auto" is the fastest, and all give the same answers.
@@ -319,8 +320,7 @@ class Context(Queries[Array]):
         """
         with self._state.lock:
             block = self._state.session.overlapping_meshes(real(distance, "the distance"), bool(swept))
-        raw = Raw(block.size // PAIR.itemsize, math.inf, False, 0, 0, {"pairs": block})
-        return Result(raw, self._memory, "all")
+        return self._pairs_of_meshes(block)
 
     def overlapping_boxes(self, boxes: Input) -> NDArray[np.int32]:
         """Every pair of closed boxes that overlap, sorted: (m, 2). A box is its least x, y, z, then its greatest.
@@ -334,43 +334,51 @@ class Context(Queries[Array]):
         with self._state.lock:
             return np.frombuffer(self._state.session.overlapping_boxes(rows), np.int32).reshape(-1, 2)
 
-    def mesh_distance(self, a: Body | int, b: Body | int) -> Closest:
-        """Where two different meshes are nearest to each other. Filters and thickness play no part."""
-        first, second = self._ids((a, b)).tolist()
-        with self._state.lock:
-            found = np.frombuffer(self._state.session.mesh_distance(first, second), CLOSEST)[0]
-        elements = Element._of(found["a"]), Element._of(found["b"])
-        return Closest(float(found["distance"]), found["point_a"], found["point_b"], *elements)
+    def mesh_distance(self, a: Body | int, b: Body | int, cutoff: float = math.inf) -> Closest:
+        """Where two different meshes are nearest to each other. Filters and thickness play no part.
 
-    def cast_rays(
-        self, origins: Input, directions: Input, max_t: ArrayLike = math.inf, mask: ArrayLike | None = None
-    ) -> RayHits:
-        """The nearest triangle along each ray, from either side. No ray slips between triangles that share an edge.
-
-        origins, directions   (n, 3), or (3,) for all rays alike. A direction may have any length but 0.
-        max_t                 How far to look, in lengths of the direction: one number above 0, or one for each ray.
-        mask                  Hits only meshes whose group has a bit in it.
+        If they are more than `cutoff` apart, the distance is infinity, which is quicker to find.
         """
-        on_host = self._state.intake.on_host
-        parts = {
-            "origin": as_rows(as_reals(on_host(origins, "origins"), "origins"), 3, "origins"),
-            "direction": as_rows(as_reals(on_host(directions, "directions"), "directions"), 3, "directions"),
-            "max_t": np.ravel(as_reals(on_host(max_t, "max_t"), "max_t")),
-        }
-        if mask is not None:
-            parts["mask"] = np.ravel(as_unsigned(on_host(mask, "mask"), "mask"))
-        for name in parts.keys() & {"max_t", "mask"}:
-            if not parts[name].all():  # C would take it for the default, which is the opposite of what it says
-                raise InvalidArgumentError(f"{name} is 0, with which a ray could hit nothing")
-        counts = {len(part) for part in parts.values()} - {1}
-        if len(counts) > 1:
-            given = ", ".join(f"{len(part)} for {name}" for name, part in parts.items())
-            raise InvalidArgumentError(f"the rays' arrays differ in their rows: {given}")
-        rays = np.zeros(counts.pop() if counts else 1, RAY)
-        for name, part in parts.items():
-            rays[name] = part
+        return self.mesh_distances([(a, b)], cutoff)[0]
+
+    def mesh_distances(self, pairs: Iterable[Sequence[Body | int]] | Array, cutoff: float = math.inf) -> Distances:
+        """mesh_distance for many pairs of meshes, or for an (n, 2) array of their ids."""
+        if isinstance(pairs, np.ndarray):
+            ids = self._ids(as_rows(pairs, 2, "pairs"))
+        else:
+            listed = list(pairs)
+            if not all(isinstance(pair, Sequence | np.ndarray) and len(pair) == 2 for pair in listed):
+                raise InvalidArgumentError("pairs: each must be two meshes")
+            ids = self._ids([mesh for pair in listed for mesh in pair])
+        block = self._state.read(self._state.session.mesh_distances, ids, real(cutoff, "the cut-off"))
+        return Distances(np.frombuffer(block, CLOSEST))
+
+    def enclosed_meshes(self) -> Result[Array]:
+        """The pairs of meshes whose surfaces do not meet, where the first is inside the second, which is closed.
+
+        The result's `mesh` has their ids. If only some pieces of the first are inside, its pair has PairFlag.PARTLY.
+        """
         with self._state.lock:
-            return RayHits(np.frombuffer(self._state.session.cast_rays(rays), RAY_HIT))
+            return self._pairs_of_meshes(self._state.session.enclosed_meshes())
+
+    def manifolds(
+        self, distance: float = 0.0, max_points: int = 4, *, solid: bool = False, patch_angle: float | None = None
+    ) -> Manifolds:
+        """A few well-spread contacts for each two meshes that are within `distance` or overlap, for a rigid-body solver.
+
+        max_points   For each patch of contact. The deepest is always kept.
+        solid        Closed meshes are solid, so whatever is inside one is pushed out. Otherwise each is a surface with
+                     two sides.
+        patch_angle  The most radians between the normals of a patch and of its points. The default is 0.25.
+        """
+        angle = 0.0 if patch_angle is None else real(patch_angle, "patch_angle")
+        asked = int(bool(solid)), whole(max_points, "max_points", 1), real(distance, "the distance"), angle
+        with self._state.lock:
+            patches, points = self._state.session.manifolds(*asked)
+        return Manifolds(np.frombuffer(patches, MANIFOLD), np.frombuffer(points, MANIFOLD_POINT))
+
+    def _pairs_of_meshes(self, block: _core.Block) -> Result[Array]:
+        return Result(Raw(block.size // PAIR.itemsize, math.inf, False, 0, 0, {"pairs": block}), self._memory, "all")
 
     # ---- Looking inside ----
 

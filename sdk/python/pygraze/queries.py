@@ -1,16 +1,16 @@
 """The queries for pairs. A Context's give NumPy arrays, and those of its `on_device` give arrays on the GPU."""
 
-from typing import Any, Generic, Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from . import _core
-from ._arrays import CUDA, HOST, REAL_TYPES, TYPES
+from ._arrays import REAL_TYPES, TYPES
 from ._checks import Array, choice, real
-from ._state import State
 from .errors import InvalidArgumentError
-from .results import A, Contacts, DeviceMemory, Intersections, Memory, Raw, Result, Step, packed
+from .results import A, Contacts, Intersections, Raw, Result, Step, packed
+from .seeking import Seeking
 
 KINDS = {"intersect": 1, "proximity": 2, "ccd": 3}  # graze_query_kind
 REPORTS = ("all", "count", "any", "earliest", "vertex_times", "worlds", "clearance")  # in graze_report's order
@@ -22,6 +22,7 @@ FLAGS = {  # GRAZE_QUERY_*
     "by_vertex": 32,
     "hold_initial": 64,
     "stop_obstacles": 128,
+    "arcs": 256,
 }
 
 Pairs: TypeAlias = Result[Any] | Array
@@ -53,19 +54,15 @@ def question(
     return Question(KINDS[kind], query, report, (*chosen, "timed") if kind == "ccd" else tuple(chosen))
 
 
-class Queries(Generic[A]):
-    """The queries for pairs. Their answers are the same bytes on every method, back end and thread count.
+class Queries(Seeking[A]):
+    """The queries. Their answers are the same bytes on every method, back end and thread count.
 
-    All of them take these:
+    All those for pairs take these:
 
     report  "all" makes every record. The others make none: "count" gives len(), "any" a len() of 0 or 1, and "worlds"
             the count in each world.
     pairs   An earlier result, or make_pairs. Only those pairs are tested, and the filters still apply.
     """
-
-    def __init__(self, state: State, memory: Memory[A]) -> None:
-        self._state, self._memory = state, memory
-        self._space = CUDA if isinstance(memory, DeviceMemory) else HOST
 
     def intersect(
         self,
@@ -113,6 +110,7 @@ class Queries(Generic[A]):
         tolerance: float | None = None,
         skip_initial: bool = False,
         hold_initial: bool = False,
+        arcs: bool = False,
         stencils: bool = True,
         by_vertex: bool = False,
         report: Literal["all", "count", "any", "worlds", "earliest", "vertex_times"] = "all",
@@ -125,10 +123,12 @@ class Queries(Generic[A]):
         skip_initial  leaves it out, and so unprotected; or
         hold_initial  makes it a contact only when it comes within 7/8 of its distance at the start.
 
+        Vertices move in straight lines. With `arcs`, an instance turns about its shape's origin instead.
+
         `tolerance` is relative to each pair's extent, from 1e-12 to 1e-6. The default is 1e-9. With report="earliest"
         the result has the first contact alone. `stencils` and `by_vertex` are as for proximity.
         """
-        options = {"skip_initial": skip_initial, "hold_initial": hold_initial, "stencils": stencils}
+        options = {"skip_initial": skip_initial, "hold_initial": hold_initial, "arcs": arcs, "stencils": stencils}
         asked = question("ccd", self._space, report, separation, tolerance, **options, by_vertex=by_vertex)
         return Contacts(self._search(asked, pairs), self._memory, report, asked.extras)
 
@@ -139,10 +139,11 @@ class Queries(Generic[A]):
         tolerance: float | None = None,
         skip_initial: bool = False,
         hold_initial: bool = False,
+        arcs: bool = False,
         pairs: Pairs | None = None,
     ) -> float:
         """The least time that ccd would report, or infinity without an impact. It prunes all that is later."""
-        options = {"skip_initial": skip_initial, "hold_initial": hold_initial}
+        options = {"skip_initial": skip_initial, "hold_initial": hold_initial, "arcs": arcs}
         return self._search(question("ccd", self._space, "earliest", separation, tolerance, **options), pairs).earliest
 
     def vertex_times(

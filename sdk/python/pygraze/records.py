@@ -39,6 +39,21 @@ class PairFlag(enum.IntFlag):
     """The pair is within the separation at time 0."""
     CAPPED = 2
     """The work bound was reached. The time is safe, but may not be tight."""
+    PARTLY = 4
+    """For enclosed_meshes: only some of the first mesh's connected pieces are inside the second."""
+
+
+class TouchFlag(enum.IntFlag):
+    """The bits of the flags of Touches."""
+
+    INSIDE = 1
+    """For a signed distance: the point is inside."""
+    BY_WINDING_NUMBER = 2
+    """For a signed distance: the mesh is open, so the sign is that of its winding number, and not an exact test."""
+    STARTS_IN_CONTACT = 4
+    """The sphere or capsule touches the element where it starts."""
+    CAPPED = 8
+    """The work bound was reached. The time is safe, but may not be tight."""
 
 
 def _record(**fields: Any) -> np.dtype[np.void]:
@@ -52,8 +67,16 @@ PAIR = _record(a=FEATURE, b=FEATURE, kind="u4", flags="u4")
 CONTACT = _record(pair=PAIR, time="f8", distance="f8", weights=("f8", (4,)), normal=_VECTOR)
 ELEMENT = _record(feature=FEATURE, vertex_count="u4", reserved="u4")
 CLOSEST = _record(a=ELEMENT, b=ELEMENT, distance="f8", point_a=_VECTOR, point_b=_VECTOR)
-RAY = _record(origin=_VECTOR, direction=_VECTOR, max_t="f8", mask="u4", reserved="u4")
 RAY_HIT = _record(triangle=FEATURE, t="f8", weights=_VECTOR, normal=_VECTOR)
+TOUCH = _record(
+    element=ELEMENT,
+    flags="u4",
+    reserved="u4",
+    **dict.fromkeys(("time", "distance", "depth"), "f8"),
+    **dict.fromkeys(("point", "normal", "weights"), _VECTOR),
+)
+MANIFOLD_POINT = _record(a=ELEMENT, b=ELEMENT, gap="f8", point_a=_VECTOR, point_b=_VECTOR, normal=_VECTOR)
+MANIFOLD = _record(a="u8", b="u8", normal=_VECTOR, first_point="u4", point_count="u4")
 OUTCOME = _record(
     status="u4",
     complete="u4",
