@@ -6,7 +6,7 @@ add_library(graze_cpu OBJECT ${simd_sources} backend.cpp
   methods/body_pair.cpp methods/bvh.cpp methods/chromatic.cpp methods/clusters.cpp methods/cullide.cpp
   methods/fuzzy_sweep.cpp methods/set_culling.cpp methods/soup.cpp methods/stream.cpp
   narrow/fans.cpp narrow/wedges.cpp narrow/worker.cpp
-  narrow/proof.cpp tree/leaf_worlds.cpp tree/seek_build.cpp tree/seek_tree.cpp tree/seek_trees.cpp
+  narrow/proof.cpp tree/leaf_worlds.cpp tree/seek_build.cpp tree/seek_tree.cpp tree/seek_trees.cpp tree/slab.cpp
   queries/broad_phase.cpp queries/grouping.cpp queries/hit_sorter.cpp queries/results.cpp
   queries/seek/capsules.cpp queries/seek/distance.cpp queries/seek/points.cpp queries/seek/rays.cpp
   queries/solids/depths.cpp queries/solids/manifolds.cpp queries/solids/near.cpp queries/solids/overlaps.cpp

@@ -88,7 +88,7 @@ bool CpuBackend::any_duel_meets(graze_stats& stats) {
       if (!bodies_may_collide(scene_, a, b) || !boxes_are_within(scene_, a, b, 0)) continue;
       const u32 pair[] = {a, b};
       seek_trees_.prepare(pair, {.oriented = true}, &services_.executor, stats);
-      if (!duel_scratch_) duel_scratch_ = make<SeekScratch>(memory_, memory_);
+      if (!duel_scratch_) duel_scratch_ = make<SeekScratch>(memory_);
       duel_scratch_->work = {};
       const bool meet = bodies_intersect(seek_scene(), *duel_scratch_, a, b);
       add_work(duel_scratch_->work, stats);

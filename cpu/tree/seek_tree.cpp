@@ -52,7 +52,7 @@ void SeekTree::update(const Kernels& kernels, const Geometry& geometry, bool ori
     vertex_cursor_ = geometry.vertex_moves ? geometry.vertex_moves->log.end() : 0;
     moved_ = geometry.moved;
   }
-  if (oriented && !is_oriented_) orient(kernels, executor);
+  if (oriented && !is_oriented_) orient(kernels, geometry, executor);
 }
 
 // Fits every box. The tree is first built if there is none, and built again if it proves to have decayed.
@@ -150,11 +150,12 @@ bool SeekTree::follow_vertices(const Kernels& kernels, const Geometry& geometry)
   return true;
 }
 
-void SeekTree::orient(const Kernels& kernels, Executor* executor) {
+void SeekTree::orient(const Kernels& kernels, const Geometry& geometry, Executor* executor) {
   constexpr u64 kNodesInTask = 64;
   oriented_.reset(nodes_.size());
   maybe_parallel(executor, nodes_.size(), kNodesInTask,
                  [&](u64 i) { kernels.orient_children(nodes_[i], nodes_.data(), leaves_.data(), oriented_[i]); });
+  slab_ = Slab::of(geometry.view());
   updates_ += leaves_.size();
   is_oriented_ = true;
 }

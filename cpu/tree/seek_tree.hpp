@@ -9,6 +9,7 @@
 #pragma once
 
 #include "base/executor.hpp"
+#include "cpu/tree/slab.hpp"
 #include "geometry/seek_frame.hpp"
 #include "scene/geometry.hpp"
 
@@ -57,7 +58,6 @@ struct SeekTreeView {
   const SeekNode* nodes;
   const OrientedNode* oriented;  // or null
   const SeekLeaf* leaves;
-  u32 node_count, leaf_count;
 };
 
 class SeekTree {
@@ -77,12 +77,15 @@ class SeekTree {
   [[nodiscard]] u64 geometry_built() const { return built_; }
   [[nodiscard]] SeekTreeView view(bool oriented) const {
     GRAZE_ASSERT(moved_ != 0 && (!oriented || is_oriented_));
-    return {nodes_.data(), oriented ? oriented_.data() : nullptr, leaves_.data(), nodes_.count(), leaves_.count()};
+    return {nodes_.data(), oriented ? oriented_.data() : nullptr, leaves_.data()};
   }
   [[nodiscard]] SeekFrame frame() const { return SeekFrame::of(space_, magnitude_); }
   [[nodiscard]] SeekFrame frame(const Transform& transform) const {
     return SeekFrame::of(space_, magnitude_, transform);
   }
+
+  // It is found with the oriented boxes.
+  [[nodiscard]] const Slab& slab() const { return slab_; }
 
   // How many leaves it has written since this was last called.
   u64 take_updates() { return std::exchange(updates_, 0); }
@@ -93,7 +96,7 @@ class SeekTree {
   bool follow_vertices(const Kernels& kernels, const Geometry& geometry);
   void find_parents(u32 primitives);
   [[nodiscard]] double wear() const;
-  void orient(const Kernels& kernels, Executor* executor);
+  void orient(const Kernels& kernels, const Geometry& geometry, Executor* executor);
 
   Memory& memory_;
   Array<SeekNode> nodes_{memory_};  // a parent comes before its children
@@ -105,6 +108,7 @@ class SeekTree {
   Array<u32> parent_of_leaf_{memory_};
   Array<u32> parent_of_node_{memory_};
   FloatSpace space_;
+  Slab slab_;
   double magnitude_ = 0;  // bounds the coordinates
   double best_wear_ = 0;  // since the build
   u64 built_;

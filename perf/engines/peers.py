@@ -1,9 +1,9 @@
-"""Times rays, closest points, mesh distances and any-hit tests beside their peers, on one core, and compares the answers.
+"""Times rays, closest points, mesh distances and any-hit tests beside their peers, on one core. It compares the answers.
 
     peers.py LIBRARIES DATA [WORD...]
 
-LIBRARIES has the two loops in C++, and DATA has scenes/NAME/t0.ply. With words, only the tables whose names have one are
-made. It prints Markdown, and fails if an answer of ours differs from a peer's by more than that peer's floats explain.
+LIBRARIES has the two loops in C++, and DATA has scenes/NAME/t0.ply. With words, only the tables whose names have one
+are made. It prints Markdown, and fails if an answer differs from a peer's by more than that peer's floats explain.
 """
 
 import os
@@ -42,7 +42,7 @@ def real_scenes(data: Path) -> Iterator[tuple[str, Mesh]]:
 
 def directions(random: np.random.Generator, count: int) -> Array:
     vectors = random.normal(size=(count, 3))
-    return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
+    return np.asarray(vectors / np.linalg.norm(vectors, axis=1, keepdims=True))
 
 
 def in_box(random: np.random.Generator, mesh: Mesh, count: int, growth: float = 1) -> Array:
@@ -103,6 +103,13 @@ def point_cases(_: Path, data: Path) -> Iterator[Case]:
             yield kind, name, for_points(mesh, points.astype(np.float32))
 
 
+def tilted_plate(tilt: float, angle: float) -> Array:
+    """A pose a little above the plane z = 0, tilted about the axis in it that is at `angle` from y."""
+    tip = np.array([[np.cos(tilt), 0, np.sin(tilt)], [0, 1, 0], [-np.sin(tilt), 0, np.cos(tilt)]])
+    turn = np.array([[np.cos(angle), -np.sin(angle), 0], [np.sin(angle), np.cos(angle), 0], [0, 0, 1]])
+    return np.column_stack([turn @ tip @ turn.T, [0.003, 0.002, 0.02]])
+
+
 def distance_cases(libraries: Path, data: Path) -> Iterator[Case]:
     random = np.random.default_rng(3)
     for name, mesh in real_scenes(data):
@@ -114,12 +121,9 @@ def distance_cases(libraries: Path, data: Path) -> Iterator[Case]:
         yield kind, "generated", nested.for_distances(poses(random, 2, apart))
     plates = RigidPairs(libraries, grid(100), grid(100))
     for tilt in (1e-2, 1e-4, 1e-6):
-        cosine, sine = np.cos(tilt), np.sin(tilt)
-        pose = np.array([[[cosine, 0, sine, 0.003], [0, 1, 0, 0.002], [-sine, 0, cosine, 0.02]]])
-        yield f"plates {tilt} from parallel, about a side", "generated", plates.for_distances(pose)
-        turn = np.array([[0.8, -0.6, 0], [0.6, 0.8, 0], [0, 0, 1]])
-        askew = np.concatenate([turn @ pose[0, :, :3] @ turn.T, pose[0, :, 3:]], axis=1)
-        yield f"plates {tilt} from parallel, about another axis", "generated", plates.for_distances(askew[None])
+        for axis, angles in {"a side": np.zeros(1), "any axis": random.uniform(0, 2 * np.pi, 20)}.items():
+            tilted = np.array([tilted_plate(tilt, angle) for angle in angles])
+            yield f"plates {tilt} from parallel, about {axis}", "generated", plates.for_distances(tilted)
 
 
 def meeting_cases(libraries: Path, data: Path) -> Iterator[Case]:

@@ -39,8 +39,12 @@ class InGraze final : public RigidPair {
     return context_.mesh_distance(ids_[0], ids_[1]).distance;
   }
   bool meet(const double* pose) override {
-    context_.set_transforms({&ids_[1], 1}, graze_host_view(pose, 1, GRAZE_F64));
-    return context_.intersect(any_).count() != 0;
+    const graze_view view = graze_host_view(pose, 1, GRAZE_F64);
+    if (graze_set_transforms(context_.get(), &ids_[1], &view, nullptr) != GRAZE_OK ||
+        graze_intersect(context_.get(), &any_, &result_) != GRAZE_OK) {
+      throw std::runtime_error(graze_error_message(context_.get()));
+    }
+    return result_.count != 0;
   }
 
  private:
@@ -54,6 +58,7 @@ class InGraze final : public RigidPair {
   graze::Context context_;
   graze_mesh ids_[2] = {};
   graze::Query any_;
+  graze_result result_ = GRAZE_RESULT_INIT;  // used again for each pose, as Coal's is
 };
 
 // Through Coal's functors, which are its fastest way to repeat a query.

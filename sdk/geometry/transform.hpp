@@ -29,17 +29,19 @@ struct Affine {
     return most;
   }
 
-  // Rounding is monotonic, so the same formula on the extreme terms bounds every rounded point of the box.
+  // Rounding is monotonic, so the same formula on the extreme terms bounds coordinate i of every rounded point of a
+  // box.
+  [[nodiscard]] GRAZE_HD GRAZE_INLINE T lowest(int i, const Bounds<T>& box) const {
+    const auto term = [&](int k) { return lesser(m[i][k] * box.lo[k], m[i][k] * box.hi[k]); };
+    return ((term(0) + term(1)) + term(2)) + m[i][3];
+  }
+  [[nodiscard]] GRAZE_HD GRAZE_INLINE T highest(int i, const Bounds<T>& box) const {
+    const auto term = [&](int k) { return greater(m[i][k] * box.lo[k], m[i][k] * box.hi[k]); };
+    return ((term(0) + term(1)) + term(2)) + m[i][3];
+  }
   GRAZE_HD GRAZE_INLINE Bounds<T> operator()(const Bounds<T>& box) const {
     if (box.empty()) return box;
-    const auto extreme = [&](int i, const auto& pick) {
-      const auto term = [&](int k) { return pick(m[i][k] * box.lo[k], m[i][k] * box.hi[k]); };
-      return ((term(0) + term(1)) + term(2)) + m[i][3];
-    };
-    const auto low = [](T a, T b) { return lesser(a, b); };
-    const auto high = [](T a, T b) { return greater(a, b); };
-    return {{extreme(0, low), extreme(1, low), extreme(2, low)},
-            {extreme(0, high), extreme(1, high), extreme(2, high)}};
+    return {{lowest(0, box), lowest(1, box), lowest(2, box)}, {highest(0, box), highest(1, box), highest(2, box)}};
   }
 };
 using Transform = Affine<double>;

@@ -32,7 +32,7 @@ TEST_CASE("Results have the hashes that were recorded on x86-64", "[hashes]") {
   CHECK(hash_of(context.ccd(0.003).contacts()) == 0x700bc573c49eeb31U);
   context.set_transforms({&cube, 1}, scenes::Matrix{0.3, -0.4, 0, 0.1, 0.4, 0.3, 0, 0.2, 0, 0, 0.5, 0.3},
                          scenes::Matrix{0.4, -0.3, 0, 0.1, 0.3, 0.4, 0, 0.1, 0, 0, 0.5, 0.3});
-  CHECK(hash_of(context.ccd(query_at(0.003, GRAZE_REPORT_ALL, GRAZE_QUERY_ARCS)).contacts()) == 0xA1U);
+  CHECK(hash_of(context.ccd(query_at(0.003, GRAZE_REPORT_ALL, GRAZE_QUERY_ARCS)).contacts()) == 0x59c5d568f045b20eU);
 
   std::vector<double> places(600);
   for (double& x : places) x = random.real(-1, 1);
@@ -41,12 +41,12 @@ TEST_CASE("Results have the hashes that were recorded on x86-64", "[hashes]") {
   const std::array radius{0.05};
   Seek seek;
   seek.flags = GRAZE_SEEK_SIGNED;
-  CHECK(hash_of<graze_touch>(context.closest_points(here, seek)) == 0xA2U);
-  CHECK(hash_of<graze_ray_hit>(context.trace_rays({here, there}).records) == 0xA3U);
-  CHECK(hash_of<graze_touch>(context.sweep_capsules({here, radius, there}, there).records) == 0xA4U);
+  CHECK(hash_of<graze_touch>(context.closest_points(here, seek)) == 0x481ba58bb7c39dcdU);
+  CHECK(hash_of<graze_ray_hit>(context.trace_rays({here, there}).records) == 0x173d1e8528864f44U);
+  CHECK(hash_of<graze_touch>(context.sweep_capsules({here, radius, there}, there).records) == 0x87c0ba4b5d90a4cfU);
   ManifoldQuery near;
   near.distance = 0.01;
-  CHECK(hash_of(context.manifolds(near).points()) == 0xA5U);
+  CHECK(hash_of(context.manifolds(near).points()) == 0xa427b84e496da526U);
 }
 
 }  // namespace

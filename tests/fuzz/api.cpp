@@ -4,6 +4,8 @@
 
 #include <graze/graze.hpp>
 
+#include <algorithm>
+#include <array>
 #include <cmath>
 
 #include "api/validate.hpp"
@@ -165,8 +167,60 @@ class Player {
     if (context_.ccd(query).count() != 0) std::abort();
   }
 
+  // The three ways to ask must agree with each other.
+  template <class Find>
+  void note_findings(Seek seek, const Find& find) {
+    const auto nearest = find(seek).records;
+    seek.find = GRAZE_FIND_ALL;
+    const auto all = find(seek).records;
+    seek.find = GRAZE_FIND_ANY;
+    if ((find(seek).any[0] == 0) != all.empty()) std::abort();
+    if (!all.empty() && !std::ranges::equal(std::as_bytes(std::span(all).first(1)), std::as_bytes(std::span(nearest))))
+      std::abort();
+    note(std::span(all));
+  }
+
+  void seek_in_scene(const Known& mesh) {
+    const std::vector<double> here = reals(3);
+    const std::vector<double> there = reals(3);
+    const std::array length{real()};
+    Seek seek;
+    seek.ignore = below(8) == 7 ? mesh.id : 0;
+    const uint32_t kind = below(4);
+    constexpr uint32_t kFlags[] = {GRAZE_SEEK_SIGNED, GRAZE_SEEK_CULL_BACK_FACES, 0, GRAZE_SEEK_SKIP_LEAVING};
+    seek.flags = below(2) * kFlags[kind];
+    if (kind == 0) return note<graze_touch>(context_.closest_points(here, seek, below(2) == 0 ? INFINITY : length[0]));
+    if (kind == 1)
+      return note_findings(seek, [&](const Seek& s) { return context_.trace_rays({here, there, length}, s); });
+    const std::vector<double> motion = reals(3);
+    const Capsules capsule{here, length, there};
+    note_findings(seek, [&](const Seek& s) {
+      return kind == 2 ? context_.overlap_capsules(capsule, s) : context_.sweep_capsules(capsule, motion, s);
+    });
+  }
+
+  void find_manifolds() {
+    ManifoldQuery query;
+    query.flags = below(2);
+    query.distance = real();
+    const Manifolds found = context_.manifolds(query);
+    note(found.all());
+    note(found.points());
+    for (const graze_manifold_point& p : found.points()) {
+      if (!(std::isfinite(p.gap) && std::fabs(std::hypot(p.normal[0], p.normal[1], p.normal[2]) - 1) < 1e-9))
+        std::abort();
+    }
+  }
+
+  void follow_arcs() {
+    Query query;
+    query.flags = GRAZE_QUERY_ARCS;
+    query.distance = below(2) == 0 ? 0 : real();
+    note(context_.ccd(query));
+  }
+
   void call() {
-    const uint32_t which = below(23);
+    const uint32_t which = below(28);
     const Known mesh = any_of(meshes_);
     uint64_t id = 0;
     if (which < 3) return ask(which);
@@ -205,6 +259,11 @@ class Player {
       case 19: return step_safely<float>(mesh);
       case 20: return note<VertexRange>(std::vector{context_.vertex_range(mesh.id)});
       case 21: return note(context_.clearance(real()));
+      case 22:
+      case 23: return seek_in_scene(mesh);
+      case 24: return find_manifolds();
+      case 25: return note(context_.enclosed_meshes());
+      case 26: return follow_arcs();
       default:
         return note<graze_ray_hit>(context_.cast_rays(
             std::vector{graze_ray{{real(), real(), real()}, {real(), real(), real()}, real(), 0, 0}}));

@@ -88,7 +88,20 @@ def test_the_constants_are_the_headers():
 
 
 @pytest.mark.parametrize(
-    "name", "feature pair contact element closest ray_hit touch manifold manifold_point outcome stats".split()
+    "name",
+    [
+        "feature",
+        "pair",
+        "contact",
+        "element",
+        "closest",
+        "ray_hit",
+        "touch",
+        "manifold",
+        "manifold_point",
+        "outcome",
+        "stats",
+    ],
 )
 def test_the_records_are_the_headers(name):
     body = re.search(rf"typedef struct graze_{name} {{(.*?)}}", HEADER, re.DOTALL)[1]

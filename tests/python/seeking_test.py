@@ -61,7 +61,9 @@ def test_spheres_and_capsules(scene):
 
 def test_distances_solids_and_manifolds(scene):
     shape = scene.add_shape(BOX)
-    outer, inner, beside = (scene.add_instance(shape, moved(x, 0, 0, size)) for x, size in ((0, 1), (0.25, 0.5), (2.1, 1)))
+    outer, inner, beside = (
+        scene.add_instance(shape, moved(x, 0, 0, size)) for x, size in ((0, 1), (0.25, 0.5), (2.1, 1))
+    )
     found = scene.mesh_distances([(outer, inner), (inner, beside), (outer, beside)], cutoff=0.3)
     assert found.distance.tolist() == [0.25, math.inf, pytest.approx(0.1)] and found[0].b.mesh == inner.id
     assert scene.enclosed_meshes().mesh.tolist() == [[inner.id, outer.id]]

@@ -27,7 +27,7 @@ struct CapsuleTouch {
 
 // One thread's part of a crew.
 struct Hand {
-  explicit Hand(Memory& memory) : scratch(memory), ray_hits(memory), touches(memory) {}
+  explicit Hand(Memory& memory) : ray_hits(memory), touches(memory) {}
 
   SeekScratch scratch;
   Array<InRow<RayHit>> ray_hits;

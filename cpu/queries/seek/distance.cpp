@@ -1,7 +1,7 @@
 // The least distance between two bodies, and whether two intersect: the part of a Duel that is in doubles.
 //
 // A pair of primitives has a distance that comes from its own coordinates alone. Two distances are *tied* if they round
-// to the same 42 bits, and then the lower pair wins. So the answer does not depend on the trees, and a pair whose lower
+// to the same 38 bits, and then the lower pair wins. So the answer does not depend on the trees, and a pair whose lower
 // bound is tied with the best can be dropped for its number alone. Faces that are parallel have thousands of those.
 #include "cpu/queries/seek/crew.hpp"
 #include "cpu/queries/seek/duel.hpp"
@@ -14,13 +14,18 @@ struct Tie {
   double least, end;
 
   static Tie of(double distance) {
-    constexpr u64 kInTie = 1U << (kMantissaBits - 42);
+    constexpr u64 kInTie = 1U << (kMantissaBits - 38);
     if (distance == 0 || distance == kInfinity) return {distance, distance + kLeastDouble};
     // Round numbers are in the middle of a tie, so that their roundings are in it too.
     const u64 end = (bits_as<u64>(distance) + kInTie / 2) / kInTie * kInTie + kInTie / 2;
     return {end > kInTie ? bits_as<double>(end - kInTie) : kLeastDouble, bits_as<double>(end)};
   }
 };
+
+const Transform& transform_of(const SceneView& scene, u32 body) {
+  static constexpr Transform kIdentity = Transform::identity();
+  return scene.bodies[body].has(Body::kInstance) ? scene.transform(body, 0) : kIdentity;
+}
 
 // The space in which two bodies meet. It has the world's axes, and its origin is the first body's.
 class CommonSpace {
@@ -49,55 +54,46 @@ class CommonSpace {
   // A length of the world's in this space, rounded up.
   [[nodiscard]] float above(double length) const { return float_above(length * scale_); }
 
-  // Gives a side its rises along a unit direction, which leads away from the other side. They are rounded down, and are
-  // less by as much as the computed distance of a pair can be too short.
-  void find_rises(int side, const Vec3& direction, const Vec3& origin, SeekScratch& scratch, Duel::Side& out) const {
-    const u32 body = bodies_[side];
-    const GeometryView& geometry = scene_.view.geometry(body);
-    const SeekTreeView tree = scene_.trees.tree(body).view(true);
-    scratch.heights.reset(geometry.vertex_count);
-    for (u32 v = 0; v < geometry.vertex_count; ++v) {
-      const Vec3 offset = scene_.view.position(body, v, 0) - origin;
-      const Vec3 terms{offset[0] * direction[0], offset[1] * direction[1], offset[2] * direction[2]};
-      scratch.heights[v] = terms[0] + terms[1] + terms[2] - 8 * kRoundoff * sum_norm(terms);
-    }
-    const double error_per_size = 2 * kHeightError * (frames_[side].is_stretched ? 3 : 1) / frames_[side].scale;
-    Array<float>& rises = scratch.rises[side];
-    const size_t places = size_t{kOctet} * tree.node_count;
-    rises.assign(places + size_t{kOctet} * tree.leaf_count, INFINITY);
-    for (size_t place = places; place-- > 0;) {
-      const SeekNode& node = tree.nodes[place / kOctet];
-      const u32 lane = place % kOctet;
-      const u32 child = node.child[lane];
-      if (SeekRef::is_leaf(child)) {
-        double size = kSeekPad + frames_[side].error;
-        for (int k = 0; k < 3; ++k) size += node.hi[k][lane] - node.lo[k][lane];
-        const double error = size * error_per_size + kLeastMargin;
-        float* rise = &rises[places + size_t{kOctet} * SeekRef::index(child)];
-        for (const u32 primitive : tree.leaves[SeekRef::index(child)].primitive) {
-          if (primitive == SeekRef::kNothing) break;
-          const u32* v = geometry.primitives[primitive].v;
-          *rise = -above(error - lesser(scratch.heights[v[0]], lesser(scratch.heights[v[1]], scratch.heights[v[2]])));
-          rises[place] = lesser(rises[place], *rise++);
-        }
-      } else if (child != SeekRef::kNothing) {
-        rises[place] = *std::min_element(&rises[child * size_t{kOctet}], &rises[child * size_t{kOctet}] + kOctet);
-      }
-    }
-    out.rises = rises.data();
-    out.primitive_rises = rises.data() + places;
+  // Gives a duel rises, if the bodies are plates that face each other. Returns the distance at which a pair's rise is
+  // 0.
+  //
+  // The direction is the first plate's normal. That is split into the second's normal and a small slope, which only the
+  // second side has.
+  double give_rises(Duel& duel) const {
+    constexpr double kMostSlope = 0.1;
+    if (!scene_.trees.tree(bodies_[0]).slab().exists() || !scene_.trees.tree(bodies_[1]).slab().exists()) return 0;
+    Slab first = slab_of(bodies_[0]);
+    Slab second = slab_of(bodies_[1]);
+    const Vec3 middle = scene_.view.world_box(bodies_[1], 0).centre();
+    if (dot(first.normal, middle) > (first.low + first.high) / 2) first = first.reversed();
+    if (dot(first.normal, second.normal) > 0) second = second.reversed();
+    const Vec3 slope = (first.normal + second.normal) * -1.0;
+    const double gap = first.low + second.low;
+    if (!first.exists() || sum_norm(slope) > kMostSlope || !(gap + dot(slope, middle) > 0)) return 0;
+
+    // No rise is to be far below 0, so they are counted from the least that the slope can give.
+    const double size = duel.pad / kSeekPad;
+    const double least = length(slope) * size;
+    const double width_error = 4 * Duel::kRiseErrorPerWidth * duel.pad;
+    duel.has_rises = true;
+    for (int k = 0; k < 3; ++k) duel.sides[1].slope[k] = static_cast<float>(slope[k]);
+    duel.sides[0].rise_at_origin = -float_above(width_error);
+    duel.sides[1].rise_at_origin = -float_above(width_error + sum_norm(slope) * duel.pad - least);
+    const double terms = std::fabs(first.low) + std::fabs(second.low) + sum_norm(slope) * max_norm(frames_[0].origin);
+    const double at_no_rise = gap + dot(slope, frames_[0].origin) - least / scale_ - 8 * kRoundoff * terms;
+    duel.distance_at_no_rise = above(at_no_rise);
+    return at_no_rise;
   }
 
  private:
+  [[nodiscard]] Slab slab_of(u32 body) const {
+    return scene_.trees.tree(body).slab().transformed(transform_of(scene_.view, body),
+                                                      scene_.view.geometry(body).bounds[0]);
+  }
   [[nodiscard]] Duel::Side side(int which) const {
     const SeekFrame& frame = frames_[which];
-    Duel::Side own{scene_.trees.tree(bodies_[which]).view(true),
-                   &frame,
-                   {},
-                   static_cast<float>(scale_ / frame.scale),
-                   {},
-                   nullptr,
-                   nullptr};
+    Duel::Side own{
+        scene_.trees.tree(bodies_[which]).view(true), &frame, {}, static_cast<float>(scale_ / frame.scale), {}, {}, 0};
     for (int i = 0; i < 3; ++i) {
       for (int k = 0; k < 3; ++k) own.turn[i][k] = static_cast<float>(frame.axes.of[k][i]);
       own.offset[i] = which == 0 ? 0 : static_cast<float>(apart_[i] * scale_);
@@ -143,17 +139,16 @@ class NearestPair {
   [[nodiscard]] double distance() const { return distance_; }
   [[nodiscard]] const Tie& tie() const { return tie_; }
   [[nodiscard]] u64 pair() const { return pair_; }
-  // These two are for a distance that is not 0. The normal is from b to a.
-  [[nodiscard]] const Vec3& normal() const { return normal_; }
-  [[nodiscard]] const Vec3& point(int side) const { return points_[side]; }
+  [[nodiscard]] Triangle triangle(int side) const {
+    return scene_.triangle(bodies_[side], side == 0 ? upper_half(pair_) : lower_half(pair_));
+  }
 
   [[nodiscard]] graze_closest record() const {
     if (pair_ == kNoElement) return {{}, {}, kInfinity, {}, {}};
     Vec3 p = points_[0];
     Vec3 q = points_[1];
     if (distance_ == 0) {
-      meeting_segment(scene_.triangle(bodies_[0], upper_half(pair_)), scene_.triangle(bodies_[1], lower_half(pair_)), p,
-                      q);
+      meeting_segment(triangle(0), triangle(1), p, q);
       q = p;
     }
     return {element_record(scene_, bodies_[0], upper_half(pair_)),
@@ -179,37 +174,24 @@ class NearestPair {
   double distance_;
   Tie tie_ = Tie::of(distance_);
   u64 pair_ = kNoElement;
-  Vec3 normal_{};
+  Vec3 normal_{};  // from b to a; this and the points are for a distance that is not 0
   Vec3 points_[2] = {};
   Arena arena_;
 };
 
-// The search for that pair. It is begun without rises, which cost a pass over both bodies, and begun again with them if
-// it has by then measured so many pairs that they are likely to pay.
+// The search for that pair.
 class DistanceSearch {
  public:
   DistanceSearch(const SeekScene& scene, SeekScratch& scratch, u32 a, u32 b, double cutoff)
-      : scene_(scene), scratch_(scratch), space_(scene, a, b), nearest_(scene.view, a, b, cutoff, scratch.arena()) {
-    constexpr u64 kLeastTests = 100;
-    constexpr u64 kPrimitivesPerTest = 256;
-    tests_left_ = kLeastTests + (u64{scene.view.geometry(a).primitive_count} + scene.view.geometry(b).primitive_count) /
-                                    kPrimitivesPerTest;
-  }
+      : scene_(scene), scratch_(scratch), space_(scene, a, b), nearest_(scene.view, a, b, cutoff, scratch.arena()) {}
 
   graze_closest run() {
     const auto on_pair = [this](u32 a, u32 b) { test(a, b); };
     Duel duel = space_.duel(nearest_.distance(), on_pair);
     duel_ = &duel;
+    at_no_rise_ = space_.give_rises(duel);
+    tighten();
     scene_.kernels.fight(duel);
-    if (duel.limit < 0) {
-      space_.find_rises(0, nearest_.normal(), nearest_.point(0), scratch_, duel.sides[0]);
-      space_.find_rises(1, Vec3{} - nearest_.normal(), nearest_.point(1), scratch_, duel.sides[1]);
-      at_no_rise_ = dot(nearest_.point(0) - nearest_.point(1), nearest_.normal());
-      duel.distance_at_no_rise = space_.above(at_no_rise_);
-      duel.limit = INFINITY;
-      tighten();
-      scene_.kernels.fight(duel);
-    }
     scratch_.work.box_tests += duel.box_tests;
     duel_ = nullptr;
     return nearest_.record();
@@ -221,15 +203,13 @@ class DistanceSearch {
     ++scratch_.work.narrow_tests;
     nearest_.test(a, b);
     tighten();
-    const bool has_direction = nearest_.pair() != kNoElement && nearest_.distance() > 0;
-    if (has_direction && duel_->sides[0].rises == nullptr && --tests_left_ == 0) duel_->limit = -1;
   }
 
   void tighten() {
     const Tie& tie = nearest_.tie();
     duel_->limit = lesser(duel_->limit, space_.above(tie.end) + duel_->pad);
     duel_->best_pair = nearest_.pair();
-    if (duel_->sides[0].rises != nullptr) {
+    if (duel_->has_rises) {
       const double error = 4 * kHeightError * (tie.end + std::fabs(at_no_rise_));
       duel_->most_rise = space_.above(tie.end - at_no_rise_ + error);
       duel_->rise_of_tie = space_.above(tie.least - at_no_rise_ + error);
@@ -242,19 +222,23 @@ class DistanceSearch {
   CommonSpace space_;
   NearestPair nearest_;
   Duel* duel_ = nullptr;
-  u64 tests_left_;
   double at_no_rise_ = 0;
 };
 
 }  // namespace
 
-// Rounding is monotonic, so a gap that is at most the distance is never computed as more.
+// Rounding is monotonic, so a gap that is at most the distance is never computed as more. These are the bodies' world
+// boxes, but an axis at a time, since the first is enough for most bodies that are far apart.
 bool boxes_are_within(const SceneView& scene, u32 a, u32 b, double distance) {
-  const WorldBox x = scene.world_box(a, 0);
-  const WorldBox y = scene.world_box(b, 0);
-  bool within = !x.empty() && !y.empty();
-  for (int k = 0; k < 3; ++k) within &= greater(x.lo[k] - y.hi[k], y.lo[k] - x.hi[k]) <= distance;
-  return within;
+  const WorldBox* boxes[2] = {&scene.geometry(a).bounds[0], &scene.geometry(b).bounds[0]};
+  if (boxes[0]->empty() || boxes[1]->empty()) return false;
+  const Transform* transforms[2] = {&transform_of(scene, a), &transform_of(scene, b)};
+  for (int axis = 0; axis < 3; ++axis) {
+    const auto low = [&](int side) { return transforms[side]->lowest(axis, *boxes[side]); };
+    const auto high = [&](int side) { return transforms[side]->highest(axis, *boxes[side]); };
+    if (greater(low(0) - high(1), low(1) - high(0)) > distance) return false;
+  }
+  return true;
 }
 
 graze_closest mesh_distance(const SeekScene& scene, SeekScratch& scratch, u32 a, u32 b, double cutoff) {

@@ -84,7 +84,8 @@ class Duellist {
   void run() {
     OrientedNode heads[2];
     for (int side = 0; side < 2; ++side) place_children(side, 0, heads[side]);
-    const Part roots[2] = {part_of(0, 0, heads[0], 0), part_of(1, 0, heads[1], 0)};
+    Part roots[2] = {part_of(0, 0, heads[0], 0, 0), part_of(1, 0, heads[1], 0, 0)};
+    for (int side = 0; side < 2; ++side) roots[side].rise = least_of(rise_of(side, roots[side].box()));
     if (least_of(gap_between(roots[0].box(), roots[1].box()).lower) <= duel_.limit) descend(roots[0], roots[1]);
     test_kept();
   }
@@ -106,11 +107,24 @@ class Duellist {
     u32 a, b;
   };
 
-  [[nodiscard]] Part part_of(int side, u32 node, const OrientedNode& placed, u32 lane) const {
+  [[nodiscard]] Part part_of(int side, u32 node, const OrientedNode& placed, u32 lane, float rise) const {
     const Duel::Side& s = duel_.sides[side];
     const u32 lowest = duel_.rise_of_tie < INFINITY ? s.tree.nodes[node].lowest[lane] : 0;  // which spares a cache miss
-    return {&placed, lane, s.tree.oriented[node].child[lane], lowest,
-            s.rises != nullptr ? s.rises[node * size_t{kOctet} + lane] : 0};
+    return {&placed, lane, s.tree.oriented[node].child[lane], lowest, rise};
+  }
+
+  [[nodiscard]] GRAZE_LANES Lanes rise_of(int side, const OrientedBox& box) const {
+    const Point slope = splat_point(duel_.sides[side].slope);
+    const Lanes lowest = dot(slope, box.centre) - dot(magnitudes(box.along_axes(slope)), box.half);
+    return rise_from(side, lowest, splat(2) * (box.half.x + box.half.y + box.half.z));
+  }
+  [[nodiscard]] GRAZE_LANES Lanes rise_of(int side, const Point (&t)[3]) const {
+    const Point slope = splat_point(duel_.sides[side].slope);
+    const Point size = most(t[0], t[1], t[2]) - least(t[0], t[1], t[2]);
+    return rise_from(side, least(dot(slope, t[0]), dot(slope, t[1]), dot(slope, t[2])), size.x + size.y + size.z);
+  }
+  [[nodiscard]] GRAZE_LANES Lanes rise_from(int side, Lanes lowest, Lanes width) const {
+    return lowest + splat(duel_.sides[side].rise_at_origin) - width * splat(Duel::kRiseErrorPerWidth);
   }
 
   [[nodiscard]] GRAZE_LANES Point placed(int side, const Point& p) const {
@@ -137,6 +151,7 @@ class Duellist {
     OrientedNode children;
     place_children(side, node, children);
     float lower[kOctet];
+    float rises[kOctet] = {};
     const auto test = [&](u32 first) HWY_ATTR -> Bounded {
       // Boxes that overlap go before all others, and among themselves by how near their centres are.
       constexpr float kWeightOfCentres = 0x1p-30F;
@@ -144,11 +159,12 @@ class Duellist {
       store(gap.lower, lower + first);
       const u32* refs = duel_.sides[side].tree.oriented[node].child + first;
       const Mask passes = And(gap.lower <= splat(duel_.limit), are_below(refs, SeekRef::kNothing));
-      const float* rises = duel_.sides[side].rises;
-      if (rises == nullptr) return {passes, MulAdd(gap.centres, splat(kWeightOfCentres), gap.lower)};
-      // The better of the two bounds, counted from a little below the best distance so that it is not negative.
-      const Lanes rise = load(rises + node * size_t{kOctet} + first) + splat(other.rise);
-      const Lanes beyond = Max(rise, gap.lower - splat(duel_.distance_at_no_rise + duel_.pad));
+      if (!duel_.has_rises) return {passes, MulAdd(gap.centres, splat(kWeightOfCentres), gap.lower)};
+      const OrientedBox box = OrientedBox::of(children, first);
+      store(rise_of(side, box), rises + first);
+      // The better of the two bounds, counted from a little below the best distance so that it is seldom negative. The
+      // nearest points face each other, so the second side's slope is a guide to the first side's children too.
+      const Lanes beyond = Max(rise_of(1, box), gap.lower - splat(duel_.distance_at_no_rise + duel_.pad));
       return {passes, Max(beyond + splat(4 * duel_.pad), splat(0))};
     };
     constexpr u32 kEachLane[kOctet] = {0, 1, 2, 3, 4, 5, 6, 7};
@@ -157,15 +173,24 @@ class Duellist {
     duel_.box_tests += kOctet;
     for (u32 left = sort_passing(test, kEachLane, keys, lanes); left-- > 0;) {
       if (lower[lanes[left]] > duel_.limit) continue;
-      const Part child = part_of(side, node, children, lanes[left]);
+      const Part child = part_of(side, node, children, lanes[left], rises[lanes[left]]);
       const Part& of_a = side == 0 ? child : a;
       const Part& of_b = side == 0 ? b : child;
       if (duel_.wants(of_a.rise + of_b.rise, of_a.lowest, of_b.lowest)) descend(of_a, of_b);
     }
   }
 
-  // Writes a leaf's corners in the common space, and returns a bit for each primitive that may be near a box.
-  GRAZE_LANES u32 place_leaf(int side, const SeekLeaf& leaf, const Part& other, Rows (&out)[3]) const {
+  // A leaf in the common space.
+  struct Placed {
+    Rows corners[3];
+    float rises[kOctet];  // if there are any
+    const u32* primitives;
+  };
+
+  // Returns a bit for each primitive that may be near a box.
+  GRAZE_LANES u32 place_leaf(int side, const Part& part, const Part& other, Placed& out) const {
+    const SeekLeaf& leaf = duel_.sides[side].tree.leaves[SeekRef::index(part.ref)];
+    out.primitives = leaf.primitive;
     const SeekFrame& frame = *duel_.sides[side].frame;
     u32 near = 0;
     for (u32 first = 0; first < kOctet; first += kLanes) {
@@ -173,58 +198,56 @@ class Duellist {
       for (int i = 0; i < 3; ++i) {
         const Point own = load(leaf.corner[i], first);
         t[i] = placed(side, HWY_UNLIKELY(frame.is_stretched) ? times(frame.stretch, own) : own);
-        store(t[i], out[i], first);
+        store(t[i], out.corners[i], first);
       }
+      if (duel_.has_rises) store(rise_of(side, t), out.rises + first);
       const Mask passes = squared_gap_between(other.box(), t) <= splat(duel_.limit * duel_.limit);
       near |= bits_of(And(passes, are_below(leaf.primitive + first, SeekRef::kNothing))) << first;
     }
-    return near;
-  }
-
-  [[nodiscard]] bool has_rises() const { return duel_.sides[0].rises != nullptr; }
-  [[nodiscard]] const float* rises_in(int side, const Part& leaf) const {
-    return duel_.sides[side].primitive_rises + size_t{kOctet} * SeekRef::index(leaf.ref);
+    return wanted_by_rise(side, out, near, other.rise, other.lowest);
   }
 
   // Those `among` a leaf's primitives that the rises leave, against something of the other side's.
-  [[nodiscard]] u32 wanted_by_rise(int side, const Part& leaf, u32 among, float other_rise, u32 other_lowest) const {
-    if (!has_rises()) return among;
-    const u32* own = duel_.sides[side].tree.leaves[SeekRef::index(leaf.ref)].primitive;
-    const float* rises = rises_in(side, leaf);
-    u32 wanted = 0;
-    for (u32 i = 0; i < kOctet; ++i) {
-      const bool wants =
-          duel_.wants(rises[i] + other_rise, side == 0 ? own[i] : other_lowest, side == 0 ? other_lowest : own[i]);
-      wanted |= static_cast<u32>(wants) << i;
+  [[nodiscard]] u32 wanted_by_rise(int side, const Placed& leaf, u32 among, float other_rise, u32 other_lowest) const {
+    for (u32 left = duel_.has_rises ? among : 0; left != 0; left &= left - 1) {
+      const int i = std::countr_zero(left);
+      const u32 own = leaf.primitives[i];
+      if (!duel_.wants(leaf.rises[i] + other_rise, side == 0 ? own : other_lowest, side == 0 ? other_lowest : own))
+        among &= ~(1U << i);
     }
-    return wanted & among;
+    return among;
+  }
+
+  // The lowest rise goes first, since it is likely to rule out the others.
+  [[nodiscard]] u32 next_lane(const Placed& leaf, u32 among) const {
+    int next = std::countr_zero(among);
+    for (u32 left = duel_.has_rises ? among : 0; left != 0; left &= left - 1)
+      next = leaf.rises[std::countr_zero(left)] < leaf.rises[next] ? std::countr_zero(left) : next;
+    return static_cast<u32>(next);
   }
 
   HWY_NOINLINE void meet_leaves(const Part& a, const Part& b) {
-    const SeekLeaf* leaves[2] = {&duel_.sides[0].tree.leaves[SeekRef::index(a.ref)],
-                                 &duel_.sides[1].tree.leaves[SeekRef::index(b.ref)]};
-    const Part* parts[2] = {&a, &b};
-    Rows corners[2][3];
-    u32 near[2];
-    for (int side = 0; side < 2; ++side) {
-      const Part& other = *parts[1 - side];
-      near[side] = place_leaf(side, *leaves[side], other, corners[side]);
-      near[side] = wanted_by_rise(side, *parts[side], near[side], other.rise, other.lowest);
-      if (near[side] == 0) return;
-    }
-    // The side that has fewer left is taken one at a time, against all of the other.
-    const int one = std::popcount(near[0]) <= std::popcount(near[1]) ? 0 : 1;
-    for (u32 left = near[one]; left != 0 && duel_.limit >= 0; left &= left - 1) {
-      const auto lane = static_cast<u32>(std::countr_zero(left));
-      const float rise = has_rises() ? rises_in(one, *parts[one])[lane] : 0;
-      const u32 among = wanted_by_rise(1 - one, *parts[1 - one], near[1 - one], rise, leaves[one]->primitive[lane]);
+    Placed leaves[2];
+    u32 near[2] = {place_leaf(0, a, b, leaves[0]), 0};
+    if (near[0] == 0) return;
+    near[1] = place_leaf(1, b, a, leaves[1]);
+    // One side is taken a primitive at a time, against all of the other. It is the one with a slope, or else with
+    // fewer.
+    const int one = !duel_.has_rises && std::popcount(near[0]) <= std::popcount(near[1]) ? 0 : 1;
+    const Placed& own = leaves[one];
+    const Placed& others = leaves[1 - one];
+    for (u32 left = near[one]; left != 0 && duel_.limit >= 0;) {
+      const u32 lane = next_lane(own, left);
+      left &= ~(1U << lane);
+      const float rise = duel_.has_rises ? own.rises[lane] : 0;
+      const u32 among = wanted_by_rise(1 - one, others, near[1 - one], rise, own.primitives[lane]);
       if (among == 0) continue;
       float lower[kOctet];
-      u32 passing = test_triangles(corners[one], lane, corners[1 - one], among, lower);
+      u32 passing = test_triangles(own.corners, lane, others.corners, among, lower);
       for (; passing != 0; passing &= passing - 1) {
         const auto other = static_cast<u32>(std::countr_zero(passing));
-        keep({lower[other], leaves[0]->primitive[one == 0 ? lane : other],
-              leaves[1]->primitive[one == 0 ? other : lane]});
+        keep({lower[other], leaves[0].primitives[one == 0 ? lane : other],
+              leaves[1].primitives[one == 0 ? other : lane]});
       }
     }
   }
@@ -253,7 +276,7 @@ class Duellist {
   // A pair waits for as long as there is room, since most are overtaken. One that may meet could end much of the
   // search, and so could any once there are rises, since only doubles lower their limit.
   void keep(const Kept& pair) {
-    if (pair.lower <= duel_.pad || has_rises()) return test(pair);
+    if (pair.lower <= duel_.pad || duel_.has_rises) return test(pair);
     if (kept_count_ == kMostKept) {
       kept_count_ = static_cast<u32>(
           std::remove_if(kept_, kept_ + kept_count_, [&](const Kept& k) { return k.lower > duel_.limit; }) - kept_);

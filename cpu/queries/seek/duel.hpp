@@ -4,9 +4,10 @@
 // between their centres. The larger box is then opened, and its children are taken nearest first. The kernel knows only
 // floats, and hands the pairs of primitives that it cannot rule out to `test`.
 //
-// Two sheets that are nearly parallel have a great many pairs that those bounds cannot tell apart. So each child may
-// also have a *rise*: how much farther it stays from the other body, along one direction, than some point of its own
-// body does. Rises are small differences that were taken in doubles, so their sum is a far sharper bound.
+// Two sheets that are nearly parallel have a great many pairs that floats cannot tell apart. So each part may also have
+// a *rise*: how much farther it stays from the other body, along one direction, than some level that is known in
+// doubles. A plate's rise (cpu/tree/slab.hpp) is a slope that was found in doubles, times a place in floats. Its error
+// is then as small as the slope is, so the sum of two rises is a far sharper bound.
 #pragma once
 
 #include "base/callback.hpp"
@@ -16,6 +17,9 @@
 namespace grz::cpu {
 
 struct Duel {
+  // A rise is less by this share of the part's width, since a pair's computed distance can be that much too short.
+  static constexpr auto kRiseErrorPerWidth = static_cast<float>(2 * kHeightError);
+
   // A tree's point p is at ratio * (turn * (stretch * p)) + offset.
   struct Side {
     SeekTreeView tree;
@@ -23,8 +27,9 @@ struct Duel {
     float turn[3][3];
     float ratio;
     float offset[3];
-    const float* rises;            // by node and lane, or null on both sides
-    const float* primitive_rises;  // by leaf and lane
+    // The rise at a point p of the common space is at least slope . p + rise_at_origin.
+    float slope[3];
+    float rise_at_origin;
   };
 
   Side sides[2];
@@ -40,6 +45,7 @@ struct Duel {
   float rise_of_tie = INFINITY;
   u64 best_pair = kNoElement;
 
+  bool has_rises = false;
   float distance_at_no_rise = 0;
   u64 box_tests = 0;
 

@@ -94,13 +94,9 @@ class BodyCursor {
 
 // The memory that one thread searches with.
 struct SeekScratch {
-  explicit SeekScratch(Memory& memory) : heights(memory), rises{Array<float>(memory), Array<float>(memory)} {}
-
   Flock flock;
   BodyCursor cursors[Flock::kWalks];
   u32 limbs[Arena::kForSeeking];
-  Array<double> heights;  // these two are for a Duel
-  Array<float> rises[2];
   graze_stats work{};
 
   [[nodiscard]] Arena arena() { return {limbs, Arena::kForSeeking}; }

@@ -86,6 +86,34 @@ Touchdown touchdown_at(const Vec3& normal, double depth, int side, const Vec3& p
           {primitives.primitive[0], primitives.primitive[1]}};
 }
 
+// From a point of one side, along the way that this side must go, to the other side's surface.
+RayHit way_through(const BodyDuo& duo, int side, const Vec3& point, const Vec3& normal, double least) {
+  const RaySeeker ray(Ray{point, side == 0 ? normal : reversed(normal), least, kInfinity});
+  return walk_body(duo.scene, duo.scratch, duo.body[1 - side], ray).best();
+}
+
+// A large face can be deep inside along a direction that frees all its corners at once, as when two boxes that are
+// stacked a little askew are slid sideways. So rays are also sent from the curve where the surfaces cross. Such a ray
+// has been inside if it meets the other surface from the same side as a sunk vertex's ray does.
+double depth_from_curve(const BodyDuo& duo, const Sinking& overlap, int side, const Vec3& normal) {
+  constexpr size_t kSamples = 16;
+  constexpr double kClearOfStart = 0x1p-30;  // of the coordinates
+  if (overlap.sunk[side].empty()) return -kInfinity;
+  const RayHit of_sunk = way_through(duo, side, duo.position(side, overlap.sunk[side].front()), normal, 0);
+  double depth = -kInfinity;
+  for_each_sample(overlap.crossings, kSamples, [&](const Crossing& pair) {
+    const Triangle a = duo.triangle(0, pair.primitive[0]);
+    Vec3 ends[2] = {};
+    meeting_segment(a, duo.triangle(1, pair.primitive[1]), ends[0], ends[1]);
+    const double least = kClearOfStart * (max_norm(a.p[0]) + max_norm(ends[0]));
+    const RayHit hit = way_through(duo, side, lerp(ends[0], ends[1], 0.5), normal, least);
+    if (hit.element != kNoElement && of_sunk.element != kNoElement &&
+        hit.crossing.from_behind == of_sunk.crossing.from_behind)
+      depth = greater(depth, hit.crossing.t);
+  });
+  return depth;
+}
+
 // Calls found(touchdown) or lost() for at most `most` rays from each side and `most` pairs of triangles, while going().
 template <class Found, class Lost, class Going>
 void measure(const BodyDuo& duo, const Sinking& overlap, const Vec3& normal, size_t most, const Found& found,
@@ -94,8 +122,7 @@ void measure(const BodyDuo& duo, const Sinking& overlap, const Vec3& normal, siz
     for_each_sample(overlap.sunk[side], most, [&](u32 vertex) {
       if (!going()) return;
       const Vec3 point = duo.position(side, vertex);
-      const RaySeeker ray(Ray{point, side == 0 ? normal : reversed(normal), 0, kInfinity});
-      const RayHit hit = walk_body(duo.scene, duo.scratch, duo.body[1 - side], ray).best();
+      const RayHit hit = way_through(duo, side, point, normal, 0);
       if (hit.element == kNoElement) return lost();
       Crossing primitives{};
       primitives.primitive[side] = duo.topology(side).incident(vertex).front();
@@ -131,6 +158,8 @@ Parting try_parting(const BodyDuo& duo, const Sinking& overlap, const Vec3& norm
   measure(
       duo, overlap, normal, kMostSamples, [&](const Touchdown& at) { parting.depth = greater(parting.depth, -at.gap); },
       [&] { ++parting.lost; }, [&] { return parting < best; });
+  for (int side = 0; side < 2 && parting < best; ++side)
+    parting.depth = greater(parting.depth, depth_from_curve(duo, overlap, side, normal));
   return parting;
 }
 

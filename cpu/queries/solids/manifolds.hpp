@@ -41,8 +41,7 @@ class ManifoldMaker {
   // What one thread works with.
   struct Workshop {
     explicit Workshop(Memory& memory)
-        : scratch(memory),
-          overlaps(memory),
+        : overlaps(memory),
           crossings(memory),
           touchdowns(memory),
           undecided(memory),

@@ -96,7 +96,7 @@ void Overlaps::find(const BodyDuo& duo, std::span<const Crossing> crossings, boo
       sunk_[side].find_enclosed(duo, vertex);
       Sinking enclosed;
       enclosed.sunk[side] = sunk_[side].all();
-      if (!enclosed.sunk[side].empty()) part(duo, enclosed, out);
+      if (!enclosed.sunk[side].empty()) part(duo, enclosed, true, out);
     }
   }
 }
@@ -126,7 +126,7 @@ void Overlaps::part_crossed(const BodyDuo& duo, std::span<const Crossing> crossi
     overlap.triangles[side] = own;
     overlap.sunk[side] = sunk_[side].all();
   }
-  part(duo, overlap, out);
+  part(duo, overlap, solid && (duo.is_solid(0) || duo.is_solid(1)), out);
 }
 
 // Of directions that part the bodies equally soon, as all do that leave a mere touch, the first wins. So the most
@@ -174,18 +174,8 @@ void Overlaps::list_directions(const BodyDuo& duo, const Sinking& overlap) {
   }
 }
 
-void Overlaps::part(const BodyDuo& duo, const Sinking& overlap, Array<Touchdown>& out) {
-  constexpr double kRoundings = 1024;
-  double magnitude = 0;
-  for (int side = 0; side < 2; ++side) {
-    for (const u32 number : overlap.triangles[side]) {
-      for (const Vec3& corner : duo.triangle(side, number).p) magnitude = greater(magnitude, max_norm(corner));
-    }
-  }
-  const double rounding = kRoundings * kRoundoff * magnitude;  // of a depth
-
-  list_directions(duo, overlap);
-  Parting best{SIZE_MAX, kInfinity};
+// The direction that parts them soonest, and how well. It is zero if none does better than `best`.
+Vec3 Overlaps::best_direction(const BodyDuo& duo, const Sinking& overlap, double rounding, Parting& best) const {
   Vec3 normal{};
   for (const Vec3& direction : directions_) {
     for (const Vec3& way : {direction, reversed(direction)}) {
@@ -196,6 +186,29 @@ void Overlaps::part(const BodyDuo& duo, const Sinking& overlap, Array<Touchdown>
       best = parting;
       normal = way;
     }
+  }
+  return normal;
+}
+
+void Overlaps::part(const BodyDuo& duo, Sinking overlap, bool solid, Array<Touchdown>& out) {
+  double magnitude = 0;
+  for (int side = 0; side < 2; ++side) {
+    for (const u32 number : overlap.triangles[side]) {
+      for (const Vec3& corner : duo.triangle(side, number).p) magnitude = greater(magnitude, max_norm(corner));
+    }
+  }
+  const double rounding = kRoundingsOfDepth * kRoundoff * magnitude;  // of a depth
+
+  list_directions(duo, overlap);
+  // Where surfaces only touch, rounding decides which vertices seem to be behind one. So the triangles are asked first.
+  Parting best{0, 2 * rounding};
+  const Sinking only_triangles{overlap.crossings, {overlap.triangles[0], overlap.triangles[1]}, {}};
+  Vec3 normal = solid ? Vec3{} : best_direction(duo, only_triangles, rounding, best);
+  if (normal == Vec3{}) {
+    best = {SIZE_MAX, kInfinity};
+    normal = best_direction(duo, overlap, rounding, best);
+  } else {
+    overlap = only_triangles;
   }
 
   const size_t first = out.size();

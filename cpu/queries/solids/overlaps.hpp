@@ -35,7 +35,8 @@ class Overlaps {
 
   void label_connected(const BodyDuo& duo, std::span<const Crossing> crossings);
   void part_crossed(const BodyDuo& duo, std::span<const Crossing> crossings, bool solid, Array<Touchdown>& out);
-  void part(const BodyDuo& duo, const Sinking& overlap, Array<Touchdown>& out);
+  void part(const BodyDuo& duo, Sinking overlap, bool solid, Array<Touchdown>& out);
+  Vec3 best_direction(const BodyDuo& duo, const Sinking& overlap, double rounding, Parting& best) const;
   void list_directions(const BodyDuo& duo, const Sinking& overlap);
 
   Memory& memory_;

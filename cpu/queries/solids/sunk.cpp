@@ -57,17 +57,24 @@ void SunkVertices::find_seeds(const BodyDuo& duo, std::span<const Crossing> cros
     const Triangle own = duo.triangle(side_, crossing.primitive[side_]);
     const Triangle other = duo.triangle(1 - side_, crossing.primitive[1 - side_]);
     const Vec3 normal = normal_of(other);
+    const double rounding =
+        kRoundingsOfDepth * kRoundoff * (max_norm(own.p[0]) + max_norm(other.p[0]) + max_norm(own.p[1]));
     int sides[3];
-    for (int i = 0; i < 3; ++i) sides[i] = triangles::side(signs, other, own.p[i]);
+    double heights[3];  // 0 if it is on the surface to within rounding, where its side means nothing
+    for (int i = 0; i < 3; ++i) {
+      sides[i] = triangles::side(signs, other, own.p[i]);
+      const double height = std::fabs(dot(normal, own.p[i] - other.p[0]));
+      heights[i] = height > rounding && sides[i] != 0 ? height : 0;
+    }
     for (int i = 0; i < 3; ++i) {
       const int j = triangles::next(i);
-      if (sides[i] == sides[j] || !triangles::segment_meets(signs, own.p[i], own.p[j], sides[i], sides[j], other))
+      const double span = heights[i] + heights[j];
+      if (sides[i] == sides[j] || span == 0 ||
+          !triangles::segment_meets(signs, own.p[i], own.p[j], sides[i], sides[j], other))
         continue;
-      const auto height = [&](int k) {
-        return sides[k] == 0 ? 0 : std::fabs(dot(normal, own.p[k] - other.p[0])) + kLeastDouble;
-      };
       const u32* vertices = duo.primitive(side_, crossing.primitive[side_]).v;
-      for (const int end : {i, j}) seeds_.push_back({vertices[end], sides[end], height(end) / (height(i) + height(j))});
+      for (const int end : {i, j})
+        seeds_.push_back({vertices[end], heights[end] > 0 ? sides[end] : 0, heights[end] / span});
     }
   }
   std::sort(seeds_.begin(), seeds_.end(), [](const Seed& a, const Seed& b) {

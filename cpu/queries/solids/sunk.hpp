@@ -10,6 +10,9 @@
 
 namespace grz::cpu {
 
+// A depth that is within this many roundings of the coordinates is a mere touch.
+constexpr double kRoundingsOfDepth = 1024;
+
 // Two primitives that meet, by side.
 struct Crossing {
   u32 primitive[2];

@@ -364,7 +364,7 @@ class Context(Queries[Array]):
     def manifolds(
         self, distance: float = 0.0, max_points: int = 4, *, solid: bool = False, patch_angle: float | None = None
     ) -> Manifolds:
-        """A few well-spread contacts for each two meshes that are within `distance` or overlap, for a rigid-body solver.
+        """A few well-spread contacts for each two meshes that are within `distance` or overlap, for a rigid solver.
 
         max_points   For each patch of contact. The deepest is always kept.
         solid        Closed meshes are solid, so whatever is inside one is pushed out. Otherwise each is a surface with

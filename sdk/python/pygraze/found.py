@@ -1,4 +1,4 @@
-"""What points, rays, spheres and capsules find. As in results.py, each array is a view of the block that Graze wrote."""
+"""What points, rays, spheres and capsules find. As in results.py, each array is a view of what Graze wrote."""
 
 from typing import Any, Generic
 
@@ -30,7 +30,7 @@ class Found(Generic[A]):
             raise InvalidArgumentError('offsets need find="all"; without it there is one record for each row')
         return packed(self._memory, self._offsets, np.int64, self._rows + 1)
 
-    def _field(self, *path: str, dtype: DTypeLike = None) -> A:
+    def _field(self, *path: str, dtype: DTypeLike | None = None) -> A:
         field, offset = self._RECORD, 0
         for name in path:
             field, offset = field[name], offset + offset_of(field, name)

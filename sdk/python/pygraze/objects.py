@@ -73,7 +73,9 @@ class Distances:
 class Manifolds:
     """Patches of contact, sorted by their meshes and then deepest first. len() is how many there are.
 
-    Patch i has the points from offsets[i] up to offsets[i + 1], the deepest first. Arrays of shape (m, ...) have a row for
+    Patch i has the points from offsets[i] up to offsets[i + 1], the deepest first.
+
+    Arrays of shape (m, ...) have a row for
     each point.
     """
 

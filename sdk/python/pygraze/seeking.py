@@ -45,8 +45,8 @@ class Seeking(Generic[A]):
     only    Sees this mesh alone, whatever its settings.
     ignore  Does not see this mesh.
 
-    All but closest_points take `find`. "nearest" gives a record for each row, "all" gives every record with `offsets`, and
-    "any" gives only an array of booleans, which is quicker.
+    All but closest_points take `find`. "nearest" gives a record for each row, "all" gives every record with `offsets`,
+    and "any" gives only an array of booleans, which is quicker.
     """
 
     def __init__(self, state: State, memory: Memory[A]) -> None:
@@ -105,8 +105,9 @@ class Seeking(Generic[A]):
         seek = self._seek(find, None, sight, cull_back_faces=cull_back_faces)
         masks = None
         if mask is not None:
-            masks = self._state.intake.indices(np.ravel(self._state.intake.on_host(mask, "mask")), 1, "mask")
-            if not np.all(masks):  # C would take it for the default, which is the opposite of what it says
+            given = np.ravel(self._state.intake.on_host(mask, "mask"))
+            masks = self._state.intake.indices(given, 1, "mask")
+            if not np.all(given):  # C would take it for the default, which is the opposite of what it says
                 raise InvalidArgumentError("mask is 0, with which a ray could hit nothing")
         if np.isscalar(max_t) and max_t == 0:  # which means no limit in a graze_ray, and so is likely to be a mistake
             raise InvalidArgumentError("max_t is 0, with which a ray could hit nothing but what it starts on")
@@ -134,7 +135,7 @@ class Seeking(Generic[A]):
         mask: int | None = None,
         **sight: Unpack[Sight],
     ) -> Any:
-        """The elements that spheres touch, or with `other_centres`, capsules. The nearest is the deepest. It is exact."""
+        """The elements that spheres touch, or with `other_centres`, capsules. The nearest is the deepest."""
         return self._capsules(self._seek(find, mask, sight), find, centres, other_centres, radii, None)
 
     @overload

@@ -76,6 +76,29 @@ TEST_CASE("Sheets that are parallel or nearly so cost few tests, and give the lo
   CHECK(have_same_bytes<graze_closest>({other.mesh_distance(ids[0], ids[1])}, {closest}));
 }
 
+TEST_CASE("Plates that are turned, scaled and far away have the distance that Proximity finds", "[seek]") {
+  Random random(4);
+  for (int i = 0; i < 60; ++i) {
+    const Mesh plate = i % 2 == 0 ? scenes::sheet(9, 7)
+                                  : scenes::transformed(scenes::cube(3), {1, 0, 0, 0, 0, 0.01, 0, 0, 0, 0, 1, 0});
+    const Point tilt_axis = random.point(1);
+    const double tilt = i % 5 == 0 ? 0 : std::pow(10, random.real(-12, -1.5));
+    const Mesh other =
+        scenes::transformed(plate, scenes::placement(tilt_axis, tilt, {0.3, i % 3 == 0 ? -0.1 : 0.1, 0}));
+    const Point axis = random.point(1);
+    scenes::Matrix world = scenes::placement(axis, i, random.point(i % 4 == 0 ? 1e6 : 1), 3);
+    for (size_t k = 0; k < 3 && i % 7 == 0; ++k) world[k] *= -0.5;
+    Context context(on());
+    const std::vector<graze_mesh> ids = Stage{"", {plate, other}, {world, world}, {}, 1}.add_to(context);
+    const double distance = context.mesh_distance(ids[0], ids[1]).distance;
+    const Result near = context.proximity(1.01 * distance);
+    CAPTURE(i);
+    REQUIRE(near.count() > 0);
+    CHECK(std::fabs(std::ranges::min(near.contacts(), {}, &graze_contact::distance).distance - distance) <
+          1e-11 * distance);
+  }
+}
+
 TEST_CASE("Nested spheres cost a few boxes for each triangle", "[seek]") {
   const Mesh ball = scenes::sphere(6000);
   Context context(on());
