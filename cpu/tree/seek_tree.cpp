@@ -134,6 +134,7 @@ bool SeekTree::follow_vertices(const Kernels& kernels, const Geometry& geometry)
   const GeometryView view = geometry.view();
   if (leaf_of_.empty()) find_parents(view.primitive_count);
   moves->log.replay(vertex_cursor_, [&](u32 moved) {
+    if (is_oriented_) slab_.include(view.positions(0)[moved]);
     u32 last = kNone;
     for (const u32 primitive : geometry.topology.incident(moved)) {
       if (std::exchange(last, leaf_of_[primitive]) == leaf_of_[primitive]) continue;
@@ -195,6 +196,8 @@ void SeekTree::validate(const Geometry& geometry) const {
           GRAZE_VALIDATE(point == space_.local(view.positions(0)[view.primitives[leaf.primitive[i]].v[corner]]),
                          "a leaf has its primitives' present corners");
           check_corner(point, depth);
+          const double height = dot(slab_.normal, view.positions(0)[view.primitives[leaf.primitive[i]].v[corner]]);
+          GRAZE_VALIDATE(!is_oriented_ || (height >= slab_.low && height <= slab_.high), "a slab holds every vertex");
         }
       }
     }

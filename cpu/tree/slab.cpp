@@ -58,6 +58,12 @@ Slab Slab::of(const GeometryView& geometry) {
   return {slab.normal, slab.low - error, slab.high + error};
 }
 
+void Slab::include(const Vec3& point) {
+  const double error = kSumError * terms_along(normal, {point, point}) + kLeastMargin;
+  low = lesser(low, dot(normal, point) - error);
+  high = greater(high, dot(normal, point) + error);
+}
+
 // The new normal is taken back through the matrix, which gives a multiple of the old one and a small rest.
 Slab Slab::transformed(const Transform& transform, const WorldBox& bounds) const {
   const double scale = normalising_scale(transform.stretch());

@@ -16,6 +16,8 @@ struct Slab {
   static Slab of(const GeometryView& geometry);
 
   [[nodiscard]] bool exists() const { return !(normal == Vec3{}); }
+  // Widens it for a vertex that has moved.
+  void include(const Vec3& point);
   // For the vertices as graze_set_transforms computes them. `bounds` are the geometry's.
   [[nodiscard]] Slab transformed(const Transform& transform, const WorldBox& bounds) const;
   [[nodiscard]] Slab reversed() const { return {normal * -1.0, -high, -low}; }

@@ -1,4 +1,4 @@
-"""Times rays, closest points, mesh distances and any-hit tests beside their peers, on one core. It compares the answers.
+"""Times rays, closest points, mesh distances and any-hit tests beside their peers, on one core, and compares answers.
 
     peers.py LIBRARIES DATA [WORD...]
 

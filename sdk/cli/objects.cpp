@@ -1,6 +1,7 @@
 // graze distance, closest and enclosed: the queries on whole meshes. Each prints a line for each answer, or one JSON
 // object.
 #include <cmath>
+#include <limits>
 
 #include "cli/commands.hpp"
 
@@ -61,12 +62,14 @@ void find_closest(const Arguments& a, Session& session, Answers& answers) {
   constexpr const char* kElements[] = {"", "point", "edge", "triangle"};  // by their vertices
   Seek seek;
   seek.flags = a.is_signed ? GRAZE_SEEK_SIGNED : 0;
+  // A point that is deep inside has a signed distance below any cut-off, and must have its line.
+  const double cutoff = a.is_signed && a.cutoff >= 0 ? std::numeric_limits<double>::infinity() : a.cutoff;
   const std::vector<graze_touch> touches =
-      session.context().closest_points(io::read_mesh(std::filesystem::path(a.points)).positions, seek, a.cutoff);
+      session.context().closest_points(io::read_mesh(std::filesystem::path(a.points)).positions, seek, cutoff);
   bool by_winding_number = false;
   for (size_t row = 0; row < touches.size(); ++row) {
     const graze_touch& touch = touches[row];
-    if (touch.element.feature.mesh == 0) continue;
+    if (touch.element.feature.mesh == 0 || touch.distance > a.cutoff) continue;
     by_winding_number = by_winding_number || (touch.flags & GRAZE_TOUCH_BY_WINDING_NUMBER) != 0;
     answers.add({{"row", row},
                  {"mesh", answers.number_of(touch.element.feature.mesh)},

@@ -44,7 +44,7 @@ class Queries(InFolder):
         self.write("big.obj", "v 0 0 0\nv 9 0 0\nv 0 9 0\nv 0 0 9\n" + faces)
         self.write("small.obj", "v 1 1 1\nv 2 1 1\nv 1 2 1\nv 1 1 2\n" + faces)
         self.write("scan.obj", "v 2 2 0.5\nv 2 2 -0.25\nv 2 2 -7\n")
-        found = self.graze("closest", "big.obj", "--points", "scan.obj", "--signed", "--cutoff", 1, "--json")
+        found = self.graze("closest", "big.obj", "--points", "scan.obj", "--signed", "--cutoff", 0.3, "--json")
         results = json.loads(found.stdout)["results"]
         self.assertEqual([(r["row"], r["index"], r["distance"]) for r in results], [(0, 0, -0.5), (1, 0, 0.25)])
         self.assertIn("winding", self.graze("closest", "floor.obj", "--points", "scan.obj", "--signed").stderr)

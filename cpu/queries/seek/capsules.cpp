@@ -69,7 +69,10 @@ class CapsuleSeeker {
     if (stays_clear_of_plane(t)) return {};
     const Triangle axis = axis_at(0);
     Predicates<true> signs{&arena};
-    if (corners_ == 2 && triangles::strangers_meet(signs, axis, t)) return {element, piercing(scene, element, t)};
+    if (corners_ == 2 && triangles::strangers_meet(signs, axis, t)) {
+      const graze_touch touch = piercing(scene, element, t);
+      return skips_leaving_ && is_leaving(touch) ? CapsuleTouch{} : CapsuleTouch{element, touch};
+    }
     const Approach start(axis, corners_, t);
     if (start.is_within(capsule_.radius, arena)) {
       graze_touch touch = touch_of(scene, element, t, start);

@@ -71,7 +71,9 @@ class CommonSpace {
     const double gap = first.low + second.low;
     if (!first.exists() || sum_norm(slope) > kMostSlope || !(gap + dot(slope, middle) > 0)) return 0;
 
-    // No rise is to be far below 0, so they are counted from the least that the slope can give.
+    // Along the direction, two points are apart by at least gap + slope . p, where p is the second. That is split into
+    // `at_no_rise` and the rise, so that no rise is far below 0: the slope gives no less than `-least` in this space.
+    // A place in floats is off by at most the pad, which costs the slope times that, and a width by four pads.
     const double size = duel.pad / kSeekPad;
     const double least = length(slope) * size;
     const double width_error = 4 * Duel::kRiseErrorPerWidth * duel.pad;

@@ -79,6 +79,7 @@ void ManifoldMaker::find_touchdowns(const BodyDuo& duo, std::span<const Note> no
     if (truth == ContactTruth::untrue || workshop.overlaps.contradict(touch)) continue;
     (truth == ContactTruth::true_contact ? touchdowns : workshop.undecided).push_back(touch);
   }
+  if (touchdowns.empty()) touchdowns.append(workshop.overlaps.touches());
   if (touchdowns.empty()) touchdowns.append(workshop.undecided);
   // The nearest contact of all is true, unless a filter has left out nearer ones.
   if (touchdowns.empty() && nearest.gap < kInfinity) touchdowns.push_back(nearest);

@@ -40,6 +40,15 @@ class Star {
   [[nodiscard]] double extent() const { return extent_; }
   [[nodiscard]] Vec3 face_normal() const { return normal_of(duo_.triangle(side_, first_)); }
 
+  // Those of its first few triangles, which keeps a hub cheap.
+  template <class Visit>
+  void for_each_normal(const Visit& visit) const {
+    int left = 12;
+    for_each_primitive([&](u32 primitive) {
+      if (left-- > 0) visit(normal_of(duo_.triangle(side_, primitive)));
+    });
+  }
+
   // How steeply it rises along a direction. It may stop at any value above `enough`.
   [[nodiscard]] double rise(const Vec3& direction, double enough = 1) const {
     double most = core_size_ == 3 ? length(cross(direction, face_normal())) : std::fabs(dot(direction, along_));
@@ -124,14 +133,16 @@ class Star {
 Vec3 normal_at_touch(const Star (&stars)[2], const Vec3& across) {
   Vec3 best = across;
   double least = kInfinity;
-  for (const Vec3& axis : {stars[1].face_normal(), stars[0].face_normal(), across}) {
+  const auto try_axis = [&](const Vec3& axis) {
     for (const Vec3& normal : {axis, reversed(axis)}) {
       const double rise = axis == Vec3{} ? kInfinity : stars[1].rise(normal) + stars[0].rise(reversed(normal));
       if (rise + kRiseOfFlat * kRiseOfFlat >= least) continue;
       best = normal;
       least = rise;
     }
-  }
+  };
+  for (const int side : {1, 0}) stars[side].for_each_normal(try_axis);
+  try_axis(across);
   return best;
 }
 

@@ -16,9 +16,11 @@ class Directions {
 
   void add(const Vec3& any_length) {
     const Vec3 direction = unit(any_length);
-    const auto is_same = [&](const Vec3& other) { return std::fabs(dot(direction, other)) > same_cosine_; };
-    if (count_ < most_ && !(direction == Vec3{}) && std::none_of(all_, all_ + count_, is_same))
-      all_[count_++] = direction;
+    if (count_ < most_ && !(direction == Vec3{}) && !has(direction)) all_[count_++] = direction;
+  }
+  [[nodiscard]] bool has(const Vec3& direction) const {
+    return std::ranges::any_of(all(),
+                               [&](const Vec3& other) { return std::fabs(dot(direction, other)) > same_cosine_; });
   }
   [[nodiscard]] std::span<const Vec3> all() const { return {all_, count_}; }
 
@@ -77,6 +79,7 @@ void Overlaps::label_connected(const BodyDuo& duo, std::span<const Crossing> cro
 
 void Overlaps::find(const BodyDuo& duo, std::span<const Crossing> crossings, bool solid, Array<Touchdown>& out) {
   found_.clear();
+  touches_.clear();
   if (crossings.empty() && !solid) return;
   for (int side = 0; side < 2; ++side) sunk_[side].begin(duo, side);
   label_connected(duo, crossings);
@@ -130,9 +133,11 @@ void Overlaps::part_crossed(const BodyDuo& duo, std::span<const Crossing> crossi
 }
 
 // Of directions that part the bodies equally soon, as all do that leave a mere touch, the first wins. So the most
-// telling come first: that of a side which is flat, then those of edges, and then those of the side that has fewer.
+// telling come first: those that both sides have, that of a side which is flat, then those of edges, and then those of
+// the side that has fewer.
 void Overlaps::list_directions(const BodyDuo& duo, const Sinking& overlap) {
   constexpr size_t kSamples = 16;
+  Directions of_both;
   Directions of_faces[2];
   Directions of_edges = Directions::of_edges();
   Directions of_means;
@@ -164,12 +169,16 @@ void Overlaps::list_directions(const BodyDuo& duo, const Sinking& overlap) {
   for_each_sample(overlap.crossings, 2 * kSamples, [&](const Crossing& pair) {
     add_across_edges(duo.triangle(0, pair.primitive[0]), duo.triangle(1, pair.primitive[1]), of_edges);
   });
+  for (const Vec3& normal : of_faces[0].all()) {
+    if (of_faces[1].has(normal)) of_both.add(normal);
+  }
 
   const int plainer = of_faces[0].all().size() < of_faces[1].all().size() && !of_faces[0].all().empty() ? 0 : 1;
   const bool is_flat = of_faces[plainer].all().size() == 1;
   directions_.clear();
-  for (const Directions* list : {is_flat ? &of_faces[plainer] : &of_edges, is_flat ? &of_edges : &of_faces[plainer],
-                                 &of_faces[1 - plainer], &of_means, &of_vertices}) {
+  for (const Directions* list :
+       {&of_both, is_flat ? &of_faces[plainer] : &of_edges, is_flat ? &of_edges : &of_faces[plainer],
+        &of_faces[1 - plainer], &of_means, &of_vertices}) {
     directions_.append(list->all());
   }
 }
@@ -226,10 +235,8 @@ void Overlaps::part(const BodyDuo& duo, Sinking overlap, bool solid, Array<Touch
     found.depth = greater(found.depth, -touch.gap);
     for (int side = 0; side < 2; ++side) {
       found.box.include(touch.on[side]);
-      if (best.depth > rounding) {
-        found.lowest = lesser(found.lowest, dot(touch.on[side], normal) - rounding);
-        found.highest = greater(found.highest, dot(touch.on[side], normal) + rounding);
-      }
+      found.lowest = lesser(found.lowest, dot(touch.on[side], normal) - rounding);
+      found.highest = greater(found.highest, dot(touch.on[side], normal) + rounding);
       double thickness = 0;
       for (const u32 vertex : duo.primitive(side, touch.primitive[side]).v)
         thickness = greater(thickness, vertex_thickness(duo.scene.view, duo.body[side], vertex));
@@ -237,7 +244,9 @@ void Overlaps::part(const BodyDuo& duo, Sinking overlap, bool solid, Array<Touch
     }
   }
   found.box = found.box.padded(rounding);
-  found_.push_back(found);
+  if (found.depth > rounding) return found_.push_back(found);
+  touches_.append(std::span(out).subspan(first));
+  out.truncate(out.begin() + first);
 }
 
 bool Overlaps::contradict(const Touchdown& near) const {

@@ -17,6 +17,10 @@ class Overlaps {
   // Appends the touchdowns of two bodies. With `solid`, the bodies have their closures.
   void find(const BodyDuo& duo, std::span<const Crossing> crossings, bool solid, Array<Touchdown>& out);
 
+  // Those that `find` left out, because they have no depth. Many directions part a mere touch, so its normal is less
+  // sure than that of a contact from Proximity.
+  [[nodiscard]] std::span<const Touchdown> touches() const { return touches_; }
+
   // Whether a contact between features that are apart is on the wrong side of a surface, in an overlap that `find`
   // found.
   [[nodiscard]] bool contradict(const Touchdown& near) const;
@@ -30,7 +34,7 @@ class Overlaps {
     WorldBox box;  // of its touchdowns
     Vec3 normal;
     double depth;
-    double lowest, highest;  // of its touchdowns along the normal. Where the bodies only touch, the range is empty.
+    double lowest, highest;  // of its touchdowns along the normal
   };
 
   void label_connected(const BodyDuo& duo, std::span<const Crossing> crossings);
@@ -47,6 +51,7 @@ class Overlaps {
   SunkVertices sunk_[2] = {SunkVertices(memory_), SunkVertices(memory_)};
   Array<Vec3> directions_{memory_};
   Array<Found> found_{memory_};
+  Array<Touchdown> touches_{memory_};
 };
 
 }  // namespace grz::cpu

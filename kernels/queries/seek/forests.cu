@@ -21,6 +21,9 @@ struct GeometryLeaves {
   __device__ WorldMotion fine_box(u32 slot, u32 primitive) const { return shapes.fine_box(slot, primitive); }
 };
 
+// A type of this file, so that no kernel is compiled both here and in the bvh method.
+struct SeenBodies : BodyLeaves {};
+
 __global__ void look_at_geometries(SceneView scene, ForestView forest, bool are_new, SeekGeometry* geometries) {
   for_each_index(forest.trees, [&](u64 slot) {
     if (forest.count(static_cast<u32>(slot), 0) == 0) return;
@@ -96,7 +99,7 @@ SeekForests SeekForestArrays::update(bool with_closures, const IntakeState* inta
   launch(device_, {of_geometries_.view().trees}, look_at_geometries, pass.scene, of_geometries_.view(), are_new,
          geometries_.data());
   of_geometries_.update(GeometryLeaves{{pass}, geometries_.data()}, {&pass.counters->of_primitives, nullptr});
-  of_bodies_.update(BodyLeaves{pass}, {&pass.counters->of_bodies, nullptr});
+  of_bodies_.update(SeenBodies{{pass}}, {&pass.counters->of_bodies, nullptr});
   return {pass, of_geometries_.view(), of_bodies_.view(), geometries_.data(), device_closures_.data()};
 }
 

@@ -116,7 +116,7 @@ __device__ GRAZE_INLINE void walk_primitives(const SeekForests& forests, u32 bod
   const SeekFrame frame = scene.bodies[body].has(Body::kInstance)
                               ? SeekFrame::of(space, space.radius, scene.transform(body, 0))
                               : SeekFrame::of(space, space.radius);
-  typename Seeker::Local local;
+  typename Seeker::Local local{};
   if (!local.place(seeker.shape(), frame)) return;
   float limit = local.limit(seeker.reach());
   TreeCursor cursor(forests.of_geometries, slot);
@@ -163,7 +163,7 @@ __device__ GRAZE_INLINE void walk_scene(const SeekForests& forests, const SeekRu
   u32 listed = only != kNone ? only : 0;
   const u32 end_listed = only != kNone ? only + 1 : scene.body_count;
   TreeCursor cursor(forests.of_bodies, 0);
-  typename Seeker::Local local;
+  typename Seeker::Local local{};
   if (by_tree) {
     const FloatSpace& space = forests.pass.space();
     const float magnitude =

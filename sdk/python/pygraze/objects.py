@@ -75,8 +75,7 @@ class Manifolds:
 
     Patch i has the points from offsets[i] up to offsets[i + 1], the deepest first.
 
-    Arrays of shape (m, ...) have a row for
-    each point.
+    Arrays of shape (m, ...) have a row for each point.
     """
 
     def __init__(self, patches: Array, points: Array) -> None:

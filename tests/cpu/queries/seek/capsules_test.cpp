@@ -133,5 +133,16 @@ TEST_CASE("A character lands on a floor, walks along it, and is stopped by a wal
   CHECK((through.depth == 0.375 && through.normal[1] == 1));
 }
 
+TEST_CASE("A capsule whose axis is through the floor may leave it, and may not go deeper", "[seek]") {
+  Context context(on());
+  scenes::add(context, {scenes::sheet(1, 1)});
+  const Point foot{0.6, -0.01, 0.1};
+  const Point head{0.6, 1, 0.1};
+  const std::array radius{0.125};
+  const std::vector<double> motions = {0, 1, 0, 0, -1, 0};
+  const Seek seek = seek_of(GRAZE_FIND_ANY, GRAZE_SEEK_SKIP_LEAVING);
+  CHECK(context.sweep_capsules({foot, radius, head}, motions, seek).any == std::vector<uint8_t>{0, 1});
+}
+
 }  // namespace
 }  // namespace graze::test

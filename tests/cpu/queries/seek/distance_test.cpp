@@ -99,6 +99,19 @@ TEST_CASE("Plates that are turned, scaled and far away have the distance that Pr
   }
 }
 
+TEST_CASE("A plate's distance follows a vertex that is moved out of its plane", "[seek]") {
+  const Mesh plate = scenes::sheet(8, 8);
+  Context context(on());
+  const std::vector<graze_mesh> ids =
+      scenes::add(context, {plate, scenes::transformed(plate, scenes::placement({1, 0, 0}, 0, {0, 0.125, 0}))});
+  const std::vector<uint32_t> middle = {40};
+  for (const double height : {0.0, 0.0625, 0.25}) {
+    context.move_vertices(ids[0], middle, std::vector{0.0, height, 0.0});
+    CHECK(context.mesh_distance(ids[0], ids[1]).distance == std::max(0.125 - height, 0.0));
+    validate(context);
+  }
+}
+
 TEST_CASE("Nested spheres cost a few boxes for each triangle", "[seek]") {
   const Mesh ball = scenes::sphere(6000);
   Context context(on());

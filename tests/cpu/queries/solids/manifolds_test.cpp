@@ -119,6 +119,20 @@ TEST_CASE("Boxes that are stacked squarely overlap by their true depth", "[solid
   CHECK(std::fabs(found.area() - (2 - aside) * (2 - aside)) < 1e-6);
 }
 
+TEST_CASE("Boxes that are stacked flush have one patch, with the normal of their faces", "[solids]") {
+  Random random(3);
+  for (int i = 0; i < 100; ++i) {
+    const Point axis = random.point(1);
+    const scenes::Matrix world = placement(axis, i < 4 ? 0 : i, {});
+    const Mesh box = scenes::cube(i % 4 < 2 ? 1 : 3);
+    const Patches found({transformed(at(box, {0, 2, 0}), world), transformed(box, world)}, 0.02,
+                        i % 2 == 0 ? GRAZE_MANIFOLDS_SOLID : 0);
+    CAPTURE(i);
+    REQUIRE(found.points.size() == 4);
+    CHECK((found.worst_cosine({world[1], world[5], world[9]}) > 1 - 1e-12 && std::fabs(found.area() - 4) < 1e-6));
+  }
+}
+
 // The least overlap along any face's normal or across any two edges, which for convex polyhedra is the true depth.
 double depth_of_boxes(const scenes::Matrix& a, const scenes::Matrix& b) {
   const auto column = [](const scenes::Matrix& m, size_t k) { return Vector3d(m[k], m[4 + k], m[8 + k]); };
