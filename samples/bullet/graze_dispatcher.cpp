@@ -27,9 +27,10 @@ class Dispatcher::Algorithm final : public btCollisionAlgorithm {
     const btCollisionObject* a = first->getCollisionObject();
     const btCollisionObject* b = second->getCollisionObject();
     if (owner.instances_.at(a) > owner.instances_.at(b)) std::swap(a, b);
-    const auto patches =
+    const auto [begin, end] =
         std::ranges::equal_range(owner.manifolds_.all(), std::pair(owner.instances_.at(a), owner.instances_.at(b)), {},
                                  [](const graze_manifold& m) { return std::pair(m.a, m.b); });
+    const std::span<const graze_manifold> patches(begin, end);
     earlier_.clear();
     for (const btPersistentManifold* manifold : manifolds_) {
       for (int i = 0; i < manifold->getNumContacts(); ++i) earlier_.push_back(manifold->getContactPoint(i));

@@ -46,7 +46,7 @@ struct OnDevice {
   }
 };
 
-void compare_with_cpu(OnDevice& gpu, Context& cpu, const Stage& stage, Random& random) {
+void compare_with_cpu(OnDevice& gpu, Context& cpu, const SeekStage& stage, Random& random) {
   std::vector<double> points;
   std::vector<double> directions;
   for (int i = 0; i < 40; ++i) {
@@ -74,7 +74,7 @@ void compare_with_cpu(OnDevice& gpu, Context& cpu, const Stage& stage, Random& r
 
 TEST_CASE("Points and rays on a GPU give the CPU's bytes", "[cuda]") {
   if (!available(GRAZE_BACKEND_CUDA)) return;
-  const Stage& stage = GENERATE_REF(from_range(stages()));
+  const SeekStage& stage = GENERATE_REF(from_range(stages()));
   CAPTURE(stage.name);
   OnDevice gpu;
   Context cpu(on());
@@ -88,7 +88,7 @@ TEST_CASE("Points and rays on a GPU follow positions that are only there, and me
   if (!available(GRAZE_BACKEND_CUDA)) return;
   OnDevice gpu;
   Context cpu(on());
-  Stage stage{"", {}, {}, {scenes::torus(5000)}, 0.3};
+  SeekStage stage{"", {}, {}, {scenes::torus(5000)}, 0.3};
   CHECK(gpu.closest_points({0, 0, 0}, Seek(), kNoCutoff)[0].distance == INFINITY);
   const graze_mesh id = gpu.context.add_mesh(stage.world[0].geometry());
   cpu.add_mesh(stage.world[0].geometry());

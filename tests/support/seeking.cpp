@@ -10,7 +10,7 @@ Point vertex_of(const Mesh& mesh, uint32_t vertex) {
   return {p[0], p[1], p[2]};
 }
 
-Stage stage_of(std::string name, Scene shapes, std::vector<std::optional<scenes::Matrix>> transforms, double size) {
+SeekStage stage_of(std::string name, Scene shapes, std::vector<std::optional<scenes::Matrix>> transforms, double size) {
   transforms.resize(shapes.size());
   Scene world;
   for (size_t i = 0; i < shapes.size(); ++i) {
@@ -22,7 +22,7 @@ Stage stage_of(std::string name, Scene shapes, std::vector<std::optional<scenes:
 
 }  // namespace
 
-std::vector<graze_mesh> Stage::add_to(Context& context) const {
+std::vector<graze_mesh> SeekStage::add_to(Context& context) const {
   std::vector<graze_mesh> ids;
   for (size_t i = 0; i < shapes.size(); ++i) {
     const Geometry geometry = shapes[i].geometry();
@@ -32,7 +32,7 @@ std::vector<graze_mesh> Stage::add_to(Context& context) const {
   return ids;
 }
 
-std::vector<NamedElement> Stage::elements(const std::vector<graze_mesh>& ids) const {
+std::vector<NamedElement> SeekStage::elements(const std::vector<graze_mesh>& ids) const {
   std::vector<NamedElement> all;
   for (size_t m = 0; m < world.size(); ++m) {
     const Mesh& mesh = world[m];
@@ -50,7 +50,7 @@ std::vector<NamedElement> Stage::elements(const std::vector<graze_mesh>& ids) co
   return all;
 }
 
-Point Stage::place(Random& random) const {
+Point SeekStage::place(Random& random) const {
   const Mesh& mesh = world[random.below(world.size())];
   if (mesh.triangles.empty()) return mesh.positions.empty() ? random.point(size) : vertex_of(mesh, 0);
   const size_t first = size_t{3} * random.below(mesh.triangle_count());
@@ -62,11 +62,11 @@ Point Stage::place(Random& random) const {
   return point;
 }
 
-const std::vector<Stage>& stages() {
-  static const std::vector<Stage> all = [] {
+const std::vector<SeekStage>& stages() {
+  static const std::vector<SeekStage> all = [] {
     using scenes::Matrix;
     using scenes::placement;
-    std::vector<Stage> made;
+    std::vector<SeekStage> made;
     for (const Trap& trap : traps(1))
       made.push_back(stage_of(trap.name, trap.scene, {}, scenes::edge_length(trap.scene)));
     const Mesh ball = scenes::sphere(48);

@@ -11,7 +11,7 @@ struct NamedElement {
 };
 
 // A scene in which some meshes are instances. `world` has each mesh where it is.
-struct Stage {
+struct SeekStage {
   std::string name;
   Scene shapes;
   std::vector<std::optional<scenes::Matrix>> transforms;
@@ -27,7 +27,7 @@ struct Stage {
 
 // The traps; instances that are scaled, sheared, mirrored and flattened; many bodies; and scenes that are tiny, vast
 // and far.
-const std::vector<Stage>& stages();
+const std::vector<SeekStage>& stages();
 
 inline Seek seek_of(graze_find find, uint32_t flags = 0) {
   Seek seek;

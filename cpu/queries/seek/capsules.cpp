@@ -161,7 +161,7 @@ class CapsuleSeeker {
 }  // namespace
 
 u64 sweep_capsules(const SeekScene& scene, Crew& crew, const CapsuleBatch& batch) {
-  const u64 range_size = crew.range_size_for(batch.count, Flock::kWalks, 16 * Flock::kWalks);
+  const u64 range_size = crew.range_size_for(batch.count, Flock::kWalks, u64{16} * Flock::kWalks);
   if (batch.rules.find == GRAZE_FIND_ALL)
     return find_all<CapsuleSeeker>(scene, crew, batch, range_size, &Hand::touches);
   return find_one_each<CapsuleSeeker>(scene, crew, batch, range_size);

@@ -255,7 +255,8 @@ class Duellist {
   // One lane's triangle against those `among` the other's. Returns the ones that pass.
   GRAZE_LANES u32 test_triangles(const Rows (&own)[3], u32 lane, const Rows (&others)[3], u32 among, float* lower) {
     const Point origin = splat_lane(own[0], lane);
-    const Point a[3] = {origin - origin, splat_lane(own[1], lane) - origin, splat_lane(own[2], lane) - origin};
+    const Point a[3] = {Point{splat(0), splat(0), splat(0)}, splat_lane(own[1], lane) - origin,
+                        splat_lane(own[2], lane) - origin};
     u32 passing = 0;
     for (u32 first = 0; first < kOctet; first += kLanes) {
       const Point b[3] = {load(others[0], first) - origin, load(others[1], first) - origin,

@@ -32,7 +32,7 @@ struct SignTask {
 }  // namespace
 
 void closest_points(const SeekScene& scene, Crew& crew, const PointBatch& batch) {
-  const u64 range_size = crew.range_size_for(batch.count, 2 * Flock::kWalks, 64 * Flock::kWalks);
+  const u64 range_size = crew.range_size_for(batch.count, u64{2} * Flock::kWalks, u64{64} * Flock::kWalks);
   crew.for_ranges(batch.count, range_size, [&](u64 begin, u64 end, Hand& hand) {
     walk_rows(scene, batch.rules, hand.scratch, NearestTask{scene, batch}, begin, end);
     if (batch.rules.has(GRAZE_SEEK_SIGNED))

@@ -31,7 +31,9 @@ class ManifoldMaker {
     Kind kind;
     u32 index;
 
-    auto operator<=>(const Note& other) const = default;
+    bool operator<(const Note& other) const {
+      return std::tie(bodies, kind, index) < std::tie(other.bodies, other.kind, other.index);
+    }
   };
   // One pair of bodies: its notes, and where a workshop has put its manifolds.
   struct Order {

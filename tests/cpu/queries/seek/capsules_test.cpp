@@ -35,7 +35,7 @@ const graze_touch* touch_with(const std::vector<graze_touch>& touches, const Nam
 }
 
 TEST_CASE("Capsules overlap exactly the elements that brute force says", "[seek][oracle]") {
-  const Stage& stage = GENERATE_REF(from_range(stages()));
+  const SeekStage& stage = GENERATE_REF(from_range(stages()));
   CAPTURE(stage.name);
   Context context(on());
   const std::vector<NamedElement> elements = stage.elements(stage.add_to(context));
@@ -68,7 +68,7 @@ TEST_CASE("Capsules overlap exactly the elements that brute force says", "[seek]
 }
 
 TEST_CASE("A sweep misses nothing, is never late, and is tight", "[seek][oracle]") {
-  const Stage& stage = GENERATE_REF(from_range(stages()));
+  const SeekStage& stage = GENERATE_REF(from_range(stages()));
   CAPTURE(stage.name);
   Context context(on());
   const std::vector<NamedElement> elements = stage.elements(stage.add_to(context));

@@ -9,7 +9,7 @@ TEST_CASE("Mesh distances are those of brute force, and the cut-off is exact", "
   const int kind = GENERATE(range(0, 8));
   CAPTURE(kind);
   // Small soups on a lattice, which touch and tie, and have degenerate and loose elements.
-  Stage stage{"", {}, {}, {}, 1};
+  SeekStage stage{"", {}, {}, {}, 1};
   for (int i = 0; i < kind; ++i) random.below(2);
   for (int m = 0; m < 3; ++m) {
     Mesh& mesh = stage.shapes.emplace_back();
@@ -57,7 +57,7 @@ TEST_CASE("Sheets that are parallel or nearly so cost few tests, and give the lo
   const Mesh sheet = scenes::sheet(80, 80);
   const scenes::Matrix above = scenes::placement({1, 0, seed == 1 ? 0 : 0.3}, tilt, {0.001, 0.0625, 0.002}, 0.99);
   Context context(on());
-  const std::vector<graze_mesh> ids = Stage{"", {sheet, sheet}, {std::nullopt, above}, {}, 1}.add_to(context);
+  const std::vector<graze_mesh> ids = SeekStage{"", {sheet, sheet}, {std::nullopt, above}, {}, 1}.add_to(context);
   const graze_closest closest = context.mesh_distance(ids[0], ids[1]);
   CHECK(context.stats().narrow_tests < sheet.triangle_count() / 2);
   const Mesh upper = scenes::transformed(sheet, above);
@@ -89,7 +89,7 @@ TEST_CASE("Plates that are turned, scaled and far away have the distance that Pr
     scenes::Matrix world = scenes::placement(axis, i, random.point(i % 4 == 0 ? 1e6 : 1), 3);
     for (size_t k = 0; k < 3 && i % 7 == 0; ++k) world[k] *= -0.5;
     Context context(on());
-    const std::vector<graze_mesh> ids = Stage{"", {plate, other}, {world, world}, {}, 1}.add_to(context);
+    const std::vector<graze_mesh> ids = SeekStage{"", {plate, other}, {world, world}, {}, 1}.add_to(context);
     const double distance = context.mesh_distance(ids[0], ids[1]).distance;
     const Result near = context.proximity(1.01 * distance);
     CAPTURE(i);
@@ -116,7 +116,7 @@ TEST_CASE("Nested spheres cost a few boxes for each triangle", "[seek]") {
   const Mesh ball = scenes::sphere(6000);
   Context context(on());
   const std::vector<graze_mesh> ids =
-      Stage{"", {ball, ball}, {std::nullopt, scenes::placement({1, 2, 3}, 1, {}, 0.9)}, {}, 1}.add_to(context);
+      SeekStage{"", {ball, ball}, {std::nullopt, scenes::placement({1, 2, 3}, 1, {}, 0.9)}, {}, 1}.add_to(context);
   CHECK(std::fabs(context.mesh_distance(ids[0], ids[1]).distance - 0.1) < 0.002);
   CHECK(context.stats().box_tests < 16 * ball.triangle_count());
 }

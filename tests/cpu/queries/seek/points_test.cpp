@@ -9,7 +9,7 @@ namespace {
 using Eigen::Vector3d;
 
 TEST_CASE("The closest point is the nearest of all, and the cut-off is exact", "[seek][oracle]") {
-  const Stage& stage = GENERATE_REF(from_range(stages()));
+  const SeekStage& stage = GENERATE_REF(from_range(stages()));
   CAPTURE(stage.name);
   Context context(on());
   const std::vector<NamedElement> elements = stage.elements(stage.add_to(context));
@@ -127,8 +127,8 @@ TEST_CASE("A far point costs few boxes, since they are oriented", "[seek]") {
   std::vector<double> points;
   for (int i = 0; i < 500; ++i) std::ranges::copy(random.point(20), std::back_inserter(points));
   context.closest_points(points);
-  CHECK(context.stats().box_tests < 500 * 320);
-  CHECK(context.stats().narrow_tests < 500 * 10);
+  CHECK(context.stats().box_tests < uint64_t{500} * 320);
+  CHECK(context.stats().narrow_tests < uint64_t{500} * 10);
 }
 
 }  // namespace

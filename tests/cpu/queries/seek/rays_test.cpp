@@ -56,7 +56,7 @@ std::vector<TrueHit> listed(const std::vector<TrueHit>& hits, double min_t, doub
 }
 
 TEST_CASE("Rays hit exactly the triangles that brute force does", "[seek][oracle]") {
-  const Stage& stage = GENERATE_REF(from_range(stages()));
+  const SeekStage& stage = GENERATE_REF(from_range(stages()));
   CAPTURE(stage.name);
   Context context(on());
   const std::vector<NamedElement> elements = stage.elements(stage.add_to(context));
@@ -105,7 +105,7 @@ TEST_CASE("A ray through a shared edge or vertex hits once, on the lowest triang
   }
   Context context(on());
   const std::vector<graze_mesh> ids = scenes::add(context, {grid});
-  const std::vector<NamedElement> elements = Stage{"", {}, {}, {grid}, 1}.elements(ids);
+  const std::vector<NamedElement> elements = SeekStage{"", {}, {}, {grid}, 1}.elements(ids);
   for (int i = 0; i < 81; ++i) {
     const Point direction{3, -7, 1};
     const Point origin{i % 9 * 0.25 - 1 - 3, 7, std::floor(i / 9.0) * 0.25 - 1 - 1};
@@ -144,7 +144,7 @@ TEST_CASE("A ray costs a few boxes and about one test in doubles", "[seek]") {
   std::vector<double> directions;
   for (int i = 0; i < 1000; ++i) std::ranges::copy(random.point(1), std::back_inserter(directions));
   context.trace_rays({Point{far, far, far}, directions});
-  CHECK(context.stats().box_tests < 1000 * 80);
+  CHECK(context.stats().box_tests < uint64_t{1000} * 80);
   CHECK(context.stats().narrow_tests < 1000);
   CHECK(context.stats().narrow_tests > 100);
 }
