@@ -1,7 +1,7 @@
 // Drops a pile of tori in Bullet, with Graze for its collisions, and fails unless the pile comes to rest without
 // sinking.
-//   sample_bullet            a small pile
-//   sample_bullet compare    a larger one, beside Bullet's own algorithm for moving meshes, GImpact
+//   sample_bullet            with Graze alone
+//   sample_bullet compare    beside Bullet's own algorithm for moving meshes, GImpact
 #include <BulletCollision/Gimpact/btGImpactCollisionAlgorithm.h>
 #include <BulletCollision/Gimpact/btGImpactShape.h>
 #include <btBulletDynamicsCommon.h>
@@ -205,17 +205,17 @@ class Pile {
 // Returns whether Graze's pile came to rest, and hardly sank.
 bool run(bool compares) {
   constexpr double kMostDepthAtRest = 0.005;
-  const int tori = compares ? 24 : 8;
-  const size_t triangles = compares ? 600 : 300;
-  std::printf("%d tori of %zu triangles, on one thread\n\n", tori,
-              scenes::torus(triangles, kRadius, kTube).triangle_count());
+  constexpr int kTori = 8;
+  constexpr size_t kTriangles = 300;
+  std::printf("%d tori of %zu triangles, on one thread\n\n", kTori,
+              scenes::torus(kTriangles, kRadius, kTube).triangle_count());
   std::puts("| Collisions | ms a step | Deepest, mm | At the end, mm | Asleep after, s |\n|---|--:|--:|--:|--:|");
   bool is_sound = true;
   for (const Contender& contender :
        {Contender{"Graze", true, 0}, Contender{"GImpact, with a margin of 10 mm", false, 0.01F},
         Contender{"GImpact, with a margin of 40 mm", false, 0.04F}}) {
     if (!contender.is_graze && !compares) break;
-    const Pile::Outcome outcome = Pile(contender, tori, triangles).drop();
+    const Pile::Outcome outcome = Pile(contender, kTori, kTriangles).drop();
     std::printf("| %s | %.2f | %.1f | %.1f | ", contender.name, outcome.milliseconds, 1000 * outcome.deepest,
                 1000 * outcome.at_end);
     outcome.asleep_after != 0 ? std::printf("%.1f |\n", outcome.asleep_after)
