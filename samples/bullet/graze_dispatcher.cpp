@@ -27,10 +27,11 @@ class Dispatcher::Algorithm final : public btCollisionAlgorithm {
     const btCollisionObject* a = first->getCollisionObject();
     const btCollisionObject* b = second->getCollisionObject();
     if (owner.instances_.at(a) > owner.instances_.at(b)) std::swap(a, b);
-    const auto [begin, end] =
-        std::ranges::equal_range(owner.manifolds_.all(), std::pair(owner.instances_.at(a), owner.instances_.at(b)), {},
-                                 [](const graze_manifold& m) { return std::pair(m.a, m.b); });
-    const std::span<const graze_manifold> patches(begin, end);
+    const std::span<const graze_manifold> all = owner.manifolds_.all();
+    const auto ids = std::pair(owner.instances_.at(a), owner.instances_.at(b));
+    const auto ids_of = [](const graze_manifold& m) { return std::pair(m.a, m.b); };
+    const std::span patches(std::ranges::lower_bound(all, ids, {}, ids_of),
+                            std::ranges::upper_bound(all, ids, {}, ids_of));
     earlier_.clear();
     for (const btPersistentManifold* manifold : manifolds_) {
       for (int i = 0; i < manifold->getNumContacts(); ++i) earlier_.push_back(manifold->getContactPoint(i));

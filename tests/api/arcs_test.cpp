@@ -58,6 +58,7 @@ TEST_CASE("Along arcs no pair is missed, and every time is tight and never late"
     return mesh;
   };
   std::vector<Spinner> spinners;
+  spinners.reserve(2);
   for (int i = 0; i < 2; ++i)
     spinners.push_back(
         {soup(), random.point(1), random.real(0, 6), random.real(-3, 3), random.point(0.7), random.point(0.7)});
